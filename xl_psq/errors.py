@@ -1,0 +1,79 @@
+"""The three ways a question can be refused, and the checks that raise them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+
+class QueueError(ValueError):
+    """A question that cannot be answered. The text names the cause and the remedy."""
+
+    where: Any = None
+    """For array arguments, the mask of the elements at fault."""
+
+
+class DomainError(QueueError):
+    """The input is outside the model: overload, impossible moments, an infinite result."""
+
+
+class InputError(QueueError):
+    """The input is of the wrong kind, or is text that cannot be read."""
+
+
+class LimitError(QueueError):
+    """The answer exists, but lies past what a solver can deliver at its stated accuracy."""
+
+
+def require(condition: Any, message: str, error: type[QueueError] = DomainError) -> None:
+    """Raise `error` unless `condition` holds, for every element if it is an array."""
+    if condition is True or np.all(condition):
+        return
+    failure = error(message)
+    failure.where = np.logical_not(condition)
+    raise failure
+
+
+def positive(value: Any, name: str) -> None:
+    """Require a finite number above zero."""
+    if (holds := (value > 0) & (value < math.inf)) is not True:
+        require(holds, f"{name} must be above 0.")
+
+
+def nonnegative(value: Any, name: str) -> None:
+    """Require a finite number, zero or more."""
+    if (holds := (value >= 0) & (value < math.inf)) is not True:
+        require(holds, f"{name} must be 0 or more.")
+
+
+def whole(value: float, name: str, least: int, most: float = math.inf) -> int:
+    """Return `value` as an int: a DomainError if it is fractional or below `least`, a LimitError above `most`."""
+    require(
+        least <= value < math.inf and abs(value - round(value)) <= 1e-12 * abs(value),
+        f"{name} must be a whole number, {least} or more.",
+    )
+    require(value <= most, f"{name} is above the limit of {most:,.0f}; use a smaller value.", LimitError)
+    return round(value)
+
+
+def stable(rho: Any) -> None:
+    """Require a utilisation at which the queue has a steady state."""
+    nonnegative(rho, "rho")
+    require(rho < 1, "The queue is overloaded: rho must be below 1, so lower the load or add capacity.")
+
+
+def second_moment_possible(b1: Any, b2: Any) -> None:
+    """Require that some law has these two moments, allowing for rounding."""
+    positive(b1, "b1")
+    positive(b2, "b2")
+    require(b2 / b1 >= b1 * (1 - 1e-12), "No law has these moments: b2 is the raw second moment and must be at least b1².")
+
+
+def third_moment_possible(b1: Any, b2: Any, b3: Any) -> None:
+    """Require that some law has these three moments, allowing for rounding."""
+    second_moment_possible(b1, b2)
+    positive(b3, "b3")
+    require(
+        b3 / b2 >= b2 / b1 * (1 - 1e-12),
+        "No law has these moments: b3 is the raw third moment and must be at least b2²/b1.",
+    )

@@ -1,0 +1,165 @@
+"""What every service law offers the solvers."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from xl_psq.errors import DomainError, nonnegative
+from xl_psq.numerics import Array, Numbers
+from xl_psq.numerics.quadrature import panels
+from xl_psq.numerics.tails import FUZZ, Atoms, crossing
+
+
+class Phases(NamedTuple):
+    """A phase-type law: a chain of exponential stages. Start probability that is missing means a time of 0."""
+
+    start: Array
+    rates: Array
+    onward: Array
+    """The probability of going from each stage to the next instead of finishing."""
+
+    @property
+    def generator(self) -> Array:
+        return np.diag((self.rates * self.onward)[:-1], 1) - np.diag(self.rates)
+
+    @property
+    def exits(self) -> Array:
+        return self.rates * (1 - self.onward)
+
+    @property
+    def occupancy(self) -> Array:
+        """The mean time spent in each stage; for a law of mean 1, the start vector of its excess law."""
+        return np.linalg.solve(-self.generator.T, self.start)
+
+
+class Shape(ABC):
+    """A law with mean 1. Solvers work on shapes, which makes every result independent of the time unit."""
+
+    @abstractmethod
+    def moment(self, k: float) -> float:
+        """E[X^k], which may be infinite."""
+
+    @abstractmethod
+    def tail(self, x: Numbers) -> Numbers:
+        """P(X > x)."""
+
+    @abstractmethod
+    def excess_tail(self, x: Numbers) -> Numbers:
+        """E[(X - x)+], the tail of the excess law."""
+
+    @abstractmethod
+    def density(self, x: Array) -> Array:
+        """The density of the part that has one."""
+
+    @abstractmethod
+    def remainder(self, q: Array) -> Array:
+        """E[exp(-qX) - 1 + qX] for Re q >= 0, to full relative precision however small q is."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, count: int, biased: bool = False) -> Array:
+        """Draw sizes; if `biased`, with probability in proportion to size."""
+
+    @property
+    def scv(self) -> float:
+        return self.moment(2) - 1
+
+    @property
+    def knots(self) -> Array:
+        """Points between which the density is smooth and slow, as far as doubling x does not ensure that."""
+        return np.empty(0)
+
+    @property
+    def atoms(self) -> Atoms:
+        """The point masses above 0."""
+        return Atoms(np.empty(0), np.empty(0))
+
+    @property
+    def phases(self) -> Phases | None:
+        """The phase-type form, if there is one of modest size."""
+        return None
+
+    @cached_property
+    def nonzero(self) -> float:
+        """P(X > 0)."""
+        return float(self.tail(0.0))
+
+    def complement(self, q: Array) -> Array:
+        """E[1 - exp(-qX)]."""
+        return q - self.remainder(q)
+
+    def quantile(self, p: float) -> float:
+        """The least x with P(X <= x) >= p, or 1e-290 if that is smaller."""
+        if self.nonzero <= 1 - p + 1e-15:
+            return 0.0
+        x = crossing(lambda x: float(self.tail(x)) - (1 - p + 1e-15), 1.0, 2.0, least=1e-290)
+        places = self.atoms.places
+        return float(next(iter(places[np.abs(places - x) <= 1e3 * FUZZ * x]), x))
+
+    def rule(self, low: float, high: float, step: float, order: int, cuts: Numbers = ()) -> tuple[Array, Array]:
+        """Nodes and weights for integrating against the density on [low, high].
+
+        Panels are at most `step` wide in log x, and also end at the `cuts`.
+        """
+        span = math.log(high / low)
+        count = max(math.ceil(span / step), 1)
+        edges = low * np.exp(np.arange(count + 1) * (span / count))
+        extra = np.concatenate([self.knots, cuts])
+        if len(extra):
+            edges = np.union1d(edges, extra[(extra > low) & (extra < high)])
+        nodes, weights = (part.ravel() for part in panels(edges[:-1], edges[1:], order))
+        weights = weights * self.density(nodes)
+        return nodes[weights > 0], weights[weights > 0]
+
+
+@dataclass(frozen=True)
+class Law:
+    """The law of a service time or a size: a shape stretched to a mean.
+
+    >>> from xl_psq import law
+    >>> law("erlang(mean=2, k=4)").moment(2)
+    5.0
+    """
+
+    mean: float
+    shape: Shape
+
+    @property
+    def scv(self) -> float:
+        """Variance over squared mean."""
+        finite_moment(self.shape, 2)
+        return self.shape.scv
+
+    def moment(self, k: float) -> float:
+        """E[X^k]."""
+        nonnegative(k, "k")
+        return finite_moment(self.shape, k) * self.mean**k if k else 1.0
+
+    def tail(self, x: Numbers) -> Numbers:
+        """P(X > x)."""
+        return self.shape.tail(np.asarray(x) / self.mean)
+
+    def quantile(self, p: float) -> float:
+        """The least x with P(X <= x) >= p."""
+        return self.mean * self.shape.quantile(p)
+
+    def complement(self, s: Array) -> Array:
+        """E[1 - exp(-sX)]."""
+        return self.shape.complement(s * self.mean)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw independent values."""
+        return self.mean * self.shape.sample(rng, count)
+
+
+def finite_moment(shape: Shape, k: float) -> float:
+    """The shape's k-th moment, or a DomainError if it is infinite."""
+    value = shape.moment(k)
+    if value == math.inf:
+        raise DomainError(
+            f"Moment {k:g} of this law is infinite, and so is the result; ask for a percentile, or for a job of given size."
+        )
+    return value

@@ -1,0 +1,92 @@
+"""Laws whose distribution function is made of straight pieces and steps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xl_psq.laws.base import Shape
+from xl_psq.numerics import Array, Numbers
+from xl_psq.numerics.phi import exp_remainder, phi
+from xl_psq.numerics.tails import FUZZ, Atoms
+
+
+@dataclass(frozen=True)
+class Segments(Shape):
+    """Uniform laws in rising order, each given as (probability, low, high). One without width is an atom."""
+
+    parts: tuple[tuple[float, float, float], ...]
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.array(self.parts).T
+
+    def moment(self, k: float) -> float:
+        probs, low, high = self._columns
+        with np.errstate(over="ignore"):
+            value = float(probs @ uniform_moments(low, high, k))
+        if value == np.inf:
+            raise OverflowError
+        return value
+
+    @property
+    def scv(self) -> float:
+        probs, low, high = self._columns
+        return float(probs @ (((low + high) / 2 - 1) ** 2 + (high - low) ** 2 / 12))
+
+    def _share_above(self, x: Array) -> Array:
+        _, low, high = self._columns
+        width = high - low
+        return np.where(width > 0, np.clip(high - x, 0, width) / np.where(width > 0, width, 1), high > x * (1 + FUZZ))
+
+    def tail(self, x: Numbers) -> Numbers:
+        return self._share_above(np.asarray(x)[..., None]) @ self._columns[0]
+
+    def excess_tail(self, x: Numbers) -> Numbers:
+        probs, low, high = self._columns
+        x = np.asarray(x)[..., None]
+        return (self._share_above(x) * ((np.maximum(low, x) + high) / 2 - x)) @ probs
+
+    def density(self, x: Array) -> Array:
+        probs, low, high = self._columns
+        heights = np.divide(probs, high - low, out=np.zeros_like(probs), where=high > low)
+        part = np.minimum(np.searchsorted(high, x), len(high) - 1)
+        return np.where((x > low[part]) & (x <= high[part]), heights[part], 0.0)
+
+    def remainder(self, q: Array) -> Array:
+        probs, low, high = self._columns
+        wide = high > low
+        values = []
+        for block in np.array_split(q.ravel(), q.size * len(probs) // 30_000 + 1):
+            start, span = np.outer(block, low), np.outer(block, (high - low)[wide])
+            at_start = exp_remainder(start)
+            value = at_start @ probs
+            if wide.any():
+                drop = -np.expm1(-start[:, wide])
+                value += (span * ((1 - drop) * span * phi(3, -span) + drop / 2)) @ probs[wide]
+            values.append(value)
+        return np.concatenate(values).reshape(q.shape)
+
+    def sample(self, rng: np.random.Generator, count: int, biased: bool = False) -> Array:
+        probs, low, high = self._columns
+        weights = np.cumsum(probs * (low + high) if biased else probs)
+        part = np.searchsorted(weights, weights[-1] * rng.random(count))
+        low, high, position = low[part], high[part], rng.random(count)
+        return np.sqrt(low**2 + position * (high**2 - low**2)) if biased else low + position * (high - low)
+
+    @cached_property
+    def knots(self) -> Array:
+        _, low, high = self._columns
+        return np.union1d(low[high > low], high[high > low])
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        probs, low, high = self._columns
+        point = (low == high) & (high > 0)
+        return Atoms(high[point], probs[point])
+
+
+def uniform_moments(low: Array, high: Array, k: float) -> Array:
+    """E[X^k] for X uniform on each [low, high], free of cancellation when the two are close."""
+    gap = np.log(np.maximum(low / np.where(high > 0, high, 1), 1e-300))
+    return high**k * phi(1, (k + 1) * gap) / phi(1, gap)

@@ -1,0 +1,136 @@
+"""Laws built from exponential or gamma stages."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from xl_psq.laws.base import Phases, Shape
+from xl_psq.numerics import Array, Numbers
+from xl_psq.numerics.phi import exp_remainder, phi
+from xl_psq.numerics.poisson import poisson_term
+
+MAX_PHASES = 32
+"""Longer chains are treated as general laws."""
+
+
+@dataclass(frozen=True)
+class GammaMixture(Shape):
+    """Gamma laws, each given as (probability, shape, scale). Probability that is missing lies at 0."""
+
+    parts: tuple[tuple[float, float, float], ...]
+
+    def moment(self, k: float) -> float:
+        return math.fsum(p * _rising(order, k) * scale**k for p, order, scale in self.parts)
+
+    @property
+    def scv(self) -> float:
+        at_zero = 1 - math.fsum(p for p, _, _ in self.parts)
+        spread = math.fsum(p * (order * scale**2 + (order * scale - 1) ** 2) for p, order, scale in self.parts)
+        return spread + (at_zero if at_zero > 1e-14 else 0.0)
+
+    def tail(self, x: Numbers) -> Numbers:
+        return sum(p * scipy.special.gammaincc(order, x / scale) for p, order, scale in self.parts)
+
+    def excess_tail(self, x: Numbers) -> Numbers:
+        biased = sum(p * order * scale * scipy.special.gammaincc(order + 1, x / scale) for p, order, scale in self.parts)
+        return np.maximum(biased - x * self.tail(x), 0.0)
+
+    def density(self, x: Array) -> Array:
+        total = np.zeros_like(x)
+        for p, order, scale in self.parts:
+            if order == 1:
+                total += p / scale * np.exp(-x / scale)
+            else:
+                total += p * order / x * poisson_term(order, x / scale)
+        return total
+
+    def remainder(self, q: Array) -> Array:
+        total = np.zeros_like(q)
+        for p, order, scale in self.parts:
+            z = q * scale
+            if order == 1:
+                total += p * z * (z / (1 + z))
+            else:
+                logarithm = scipy.special.log1p(z)
+                total += p * (exp_remainder(order * logarithm) + order * exp_remainder(-logarithm))
+        return total
+
+    def sample(self, rng: np.random.Generator, count: int, biased: bool = False) -> Array:
+        probs, orders, scales = np.array(self.parts).T
+        weights = probs * orders * scales if biased else probs
+        part = np.searchsorted(np.cumsum(weights), rng.random(count))
+        return rng.standard_gamma(np.append(orders + biased, 1)[part]) * np.append(scales, 0)[part]
+
+    @cached_property
+    def knots(self) -> Array:
+        steps = np.arange(-9, 12.1, 1.5)
+        narrow = [order * scale * np.exp(steps / math.sqrt(order)) for _, order, scale in self.parts if order > 4]
+        return np.concatenate([np.empty(0), *narrow])
+
+    @cached_property
+    def phases(self) -> Phases | None:
+        longest: dict[float, float] = {}
+        for _, order, scale in self.parts:
+            longest[scale] = max(order, longest.get(scale, 0))
+        if any(order % 1 for _, order, _ in self.parts) or sum(longest.values()) > MAX_PHASES:
+            return None
+        # Parts with one scale share a chain, and enter it as many stages before its end as they need.
+        stages = [(scale, left) for scale, length in longest.items() for left in range(int(length), 0, -1)]
+        start = [sum(p for p, order, own in self.parts if (own, order) == stage) for stage in stages]
+        scales, lefts = np.array(stages).T
+        return Phases(np.array(start, float), 1 / scales, (lefts > 1).astype(float))
+
+
+def _rising(order: float, k: float) -> float:
+    if k % 1 == 0 and k <= 20:
+        return math.prod(order + j for j in range(int(k)))
+    value = float(scipy.special.poch(order, k))
+    if value == math.inf:
+        raise OverflowError
+    return value
+
+
+@dataclass(frozen=True)
+class Coxian(Shape):
+    """An exponential stage with mean `first`, followed with probability `onward` by one with mean `second`."""
+
+    first: float
+    second: float
+    onward: float
+
+    def moment(self, k: float) -> float:
+        low, high = sorted((self.first, self.second))
+        gap = math.log(low / high)
+        both = high**k * (math.expm1((k + 1) * gap) / math.expm1(gap) if gap else k + 1)
+        return math.gamma(k + 1) * ((1 - self.onward) * self.first**k + self.onward * both)
+
+    def _in_second(self, x: Numbers) -> Numbers:
+        slow, fast = sorted((1 / self.first, 1 / self.second))
+        return self.onward / self.first * x * np.exp(-slow * x) * phi(1, (slow - fast) * x)
+
+    def tail(self, x: Numbers) -> Numbers:
+        return np.exp(-x / self.first) + self._in_second(x)
+
+    def excess_tail(self, x: Numbers) -> Numbers:
+        return np.exp(-x / self.first) + self.second * self._in_second(x)
+
+    def density(self, x: Array) -> Array:
+        return (1 - self.onward) / self.first * np.exp(-x / self.first) + self._in_second(x) / self.second
+
+    def remainder(self, q: Array) -> Array:
+        later = self.onward * self.second**2 / (1 + q * self.second)
+        return q * (self.first + later) * (q / (1 + q * self.first))
+
+    def sample(self, rng: np.random.Generator, count: int, biased: bool = False) -> Array:
+        # Size bias picks a stage in proportion to the mean time in it, and doubles that stage.
+        in_first = rng.random(count) < self.first if biased else np.zeros(count, bool)
+        in_second = biased & ~in_first
+        goes_on = in_second | (rng.random(count) < self.onward)
+        return self.first * rng.standard_gamma(1.0 + in_first) + goes_on * self.second * rng.standard_gamma(1.0 + in_second)
+
+    @cached_property
+    def phases(self) -> Phases:
+        return Phases(np.array([1.0, 0.0]), 1 / np.array([self.first, self.second]), np.array([self.onward, 0.0]))

@@ -1,0 +1,10 @@
+"""A link shared by elastic flows, in a planner's units: Mbit/s, megabytes of 10⁶ bytes, and seconds.
+
+Without a `peak` rate per user the link is M/G/1-PS. With one it is M/G/R-PS with R = capacity / peak, whole or
+not. A peak at or above the capacity has no effect.
+"""
+
+from xl_psq.link.performance import mean_time, method, throughput, time_percentile
+from xl_psq.link.sizing import capacity_for_throughput, capacity_for_time, traffic_for_throughput, traffic_for_time
+
+__all__ = ["capacity_for_throughput", "capacity_for_time", "mean_time", "method", "throughput", "time_percentile", "traffic_for_throughput", "traffic_for_time"]

@@ -1,0 +1,125 @@
+"""The distribution of S(x) in M/G/1-PS, or of the sum of several independent copies. The mean service time is 1."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from xl_psq.laws.base import Shape
+from xl_psq.mg1.atoms import sojourn_atoms
+from xl_psq.mg1.moments import surplus
+from xl_psq.mg1.transform import Transform
+from xl_psq.numerics import Array
+from xl_psq.numerics.laplace import Contour
+from xl_psq.numerics.tails import FUZZ, KINKED, ROUGH, Atoms, SteppedTail
+
+_FINEST = 2000  # the most ripples that a Fourier series is asked to resolve
+_NARROW = 0.03  # a law with a smaller scv acts as one size does
+
+
+def most_slowdown(rho: float, copies: int, rarity: float) -> float:
+    """A slowdown S(x)/x that is exceeded with probability below exp(-rarity), whatever x and the law (Chernoff)."""
+    return copies + (copies + math.sqrt(2 * copies * rarity) + rarity) / -math.log(rho)
+
+
+@lru_cache(maxsize=8)
+def _transform(rho: float, shape: Shape, contour: Contour) -> Transform:
+    return Transform(rho, shape, contour.nodes)
+
+
+class _Part(SteppedTail):
+    """S(x) as a whole; or `without` one term of its transform; or `only` that term."""
+
+    levels = 8
+
+    def __init__(
+        self, rho: float, shape: Shape, x: float, copies: int, *, without: int | None = None, only: int | None = None
+    ) -> None:
+        super().__init__()
+        self._rho, self._shape, self._x, self._copies = rho, shape, x, copies
+        self._without, self._only = without, only
+        self.origin = self.start = (copies + (only or 0)) * x
+
+    def guess(self, p: float) -> float:
+        return self._copies * self._x / (1 - self._rho)
+
+    def least_terms(self, reach: float) -> float:
+        # Nearly equal sizes below x put ripples on the distribution, one size apart. So does x itself.
+        places = self._shape.atoms.places
+        ripple = places[0] if len(places) else 1.0 if self._shape.scv < _NARROW else math.inf
+        from_sizes = min(4 * reach / ripple, 1000) if ripple < self._x and reach < 30_000 * ripple else 0.0
+        return max(from_sizes, 4 * reach / self._x * (self._without is not None or self._rippled(reach)))
+
+    def _rippled(self, reach: float) -> bool:
+        return False
+
+    def find_atoms(self, horizon: float) -> Atoms:
+        model = self._rho, self._shape, self._x, self._copies, horizon
+        places, masses = sojourn_atoms(*model, only=self._only, without=self._without)
+        inside = places >= self.origin * (1 - FUZZ)
+        return Atoms(places[inside], masses[inside])
+
+    def transform(self, contour: Contour) -> Array:
+        transform = _transform(self._rho, self._shape, contour)
+        if self._only is not None:
+            return transform.term(self._x, self._copies, self._only, self.origin)
+        whole = np.exp(self._copies * transform.logarithm(np.array([self._x]))[0] + contour.nodes * self.origin)
+        return whole if self._without is None else whole - transform.term(self._x, self._copies, self._without, self.origin)
+
+
+class GivenDemand(_Part):
+    """S(x).
+
+    Just after each multiple of x the distribution rises on the scale of the smallest jobs, which may be far
+    finer than any Fourier series. So the term of the transform that starts nearest to t is inverted on its own,
+    from its own start.
+    """
+
+    def __init__(self, rho: float, shape: Shape, x: float, copies: int) -> None:
+        super().__init__(rho, shape, x, copies)
+        self.accuracy = KINKED if shape.phases else ROUGH
+        self._mean = copies * x / (1 - rho)
+        self._deviation = self._mean * math.sqrt(surplus(rho, shape, 2, x) / copies)
+        # S(x) is infinitely divisible with positive jumps, so its lower tail is lighter than a normal one.
+        if self._mean - 16 * self._deviation > self.origin:
+            self.origin, self.start = self._mean - 16 * self._deviation, self._mean - 8 * self._deviation
+        # A size close to x would give two terms steps that cancel only in their sum.
+        places = shape.atoms.places
+        self._separable = shape.scv >= _NARROW and not np.any((places > x / 12) & (places < 1.5 * x))
+        self._splits: dict[int, tuple[_Part, _Part]] = {}
+
+    def guess(self, p: float) -> float:
+        order = (self._mean / max(self._deviation, 1e-9 * self._mean)) ** 2
+        return max(scipy.special.gammaincinv(order, p) * self._mean / order, 1.2 * self.start - 0.2 * self.origin)
+
+    def _ripple(self, t: float) -> float:
+        """The size of the ripples that are x apart and not atoms, beside the tail's own.
+
+        They survive when no job of a size like x comes or goes.
+        """
+        arrivals = self._rho * t * self._shape.nonzero
+        calm = math.exp(-self._rho * t * float(self._shape.tail(self._x / 5)))
+        return (1 - self._rho) * ((calm - math.exp(-arrivals)) / 2 + 0.02 * calm * min(arrivals, 1.0))
+
+    def _rippled(self, reach: float) -> bool:
+        return reach < _FINEST * self._x and self._ripple(self.origin + reach / 2) > self.accuracy.relative / 100
+
+    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+        if t > self._x * most_slowdown(self._rho, self._copies, 32):
+            return 0.0, 0.0
+        count = round(t / self._x) - self._copies
+        if count >= _FINEST / 2:
+            value, error = super().estimate(t, level, alone)
+            return value, error + abs(value) * self._ripple(t)
+        worthwhile = level > 1 or (level == 1 and self._rippled(t - self.origin))
+        if not (worthwhile and count > 0 and self._separable and self.origin == self.start):
+            return super().estimate(t, level, alone)
+        if count not in self._splits:
+            if len(self._splits) > 8:
+                self._splits.clear()
+            model = self._rho, self._shape, self._x, self._copies
+            self._splits[count] = _Part(*model, without=count), _Part(*model, only=count)
+        rest, term = self._splits[count]
+        (value, error), (own, own_error) = rest.estimate(t, level - 1, alone), term.estimate(t, level - 1, alone)
+        return value + own - 1, error + own_error

@@ -1,0 +1,174 @@
+"""The transform of the sojourn time S(x) in M/G/1-PS (van den Berg 1990, Theorem 3.2, for any law).
+
+E[exp(-s S(x))] = 1 / D(x, s). With ψ(q) = q - λ E[1 - exp(-qX)], the Laplace transform of D in x is
+
+    1/q + s ψ(q) / ((1 - ρ) q² (ψ(q) - s)).
+
+Its poles are the roots of ψ(q) = s. One lies to the right and makes D grow exponentially; it is taken out
+exactly. For a few phases so are the others. For any other law the bounded rest is inverted numerically.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from xl_psq.errors import LimitError
+from xl_psq.laws.base import Phases, Shape
+from xl_psq.numerics import Array
+from xl_psq.numerics.laplace import Contour, by_octave, taper
+
+_FEW_PHASES = 12
+_NEGLIGIBLE = 36.0  # e^-36 is below rounding
+
+
+def growth_root(exponent: Callable[[Array], Array], s: Array, guess: Array) -> tuple[Array, Array]:
+    """The root of exponent(q) = s with positive real part, and the exponent's derivative there.
+
+    The step q + s - exponent(q) is a contraction, but a slow one at heavy load, so it only stands in
+    where secant steps keep failing.
+    """
+    q, slope = guess.astype(complex), np.ones(len(s), complex)
+    miss = exponent(q) - s
+    active = np.arange(len(s))
+    for _ in range(500):
+        here, old_miss = q[active], miss[active]
+        trial = here - old_miss / slope[active]
+        trial = np.where(trial.real >= s[active].real, trial.real, (here.real + s[active].real) / 2) + 1j * trial.imag
+        new_miss = exponent(trial) - s[active]
+        better = np.abs(new_miss) < np.abs(old_miss)
+        settled = np.abs(new_miss) <= 2e-15 * np.abs(s[active])
+        settled |= ~better & (np.abs(old_miss) <= 1e-13 * np.abs(here))
+        moved = better & (trial != here) & (new_miss != old_miss)
+        cautious = np.where(np.abs(slope[active]) < 0.3, 3 * slope[active], 1)
+        slope[active] = np.where(moved, (new_miss - old_miss) / np.where(moved, trial - here, 1), cautious)
+        q[active], miss[active] = np.where(better, trial, here), np.where(better, new_miss, old_miss)
+        active = active[~settled]
+        if not len(active):
+            around = np.array([1, 1j, -1, -1j])
+            radius = 2e-3 * q.real
+            return q, (exponent(q[:, None] + radius[:, None] * around) @ around.conj()) / (4 * radius)
+    raise LimitError("The busy-period equation did not converge; try a lower load.")
+
+
+class Transform:
+    """log E[exp(-s S(x))] for one load and law, at the nodes s of one contour."""
+
+    def __init__(self, rho: float, shape: Shape, s: Array) -> None:
+        self._rho, self._shape, self._s = rho, shape, s
+        phases = shape.phases
+        found = _all_roots(rho, phases, s) if phases and len(phases.rates) <= _FEW_PHASES else None
+        self._complete = found is not None
+        if found is None:
+            pull = rho * np.minimum(shape.nonzero, np.abs(s) / (1 - rho))
+            root, slope = growth_root(self._exponent, s, s + pull)
+            found = root[:, None], slope[:, None]
+        self._roots = found[0]
+        self._residues = (s[:, None] / self._roots) ** 2 / ((1 - rho) * found[1])
+
+    def _exponent(self, q: Array) -> Array:
+        return (1 - self._rho) * q + self._rho * self._shape.remainder(q)
+
+    def complement(self, x: Array, copies: int) -> Array:
+        """1 - E[exp(-s S(x))]^copies, with a row for each x."""
+        if not self._complete or copies > 1:
+            return -np.expm1(copies * self.logarithm(x))
+        exponents = self._roots.T[:, None, :] * x[:, None]
+        np.minimum(exponents.real, 200, out=exponents.real)
+        rise = np.einsum("rxs,sr->xs", np.expm1(exponents), self._residues)
+        return rise / (1 + rise)
+
+    def logarithm(self, x: Array) -> Array:
+        """log E[exp(-s S(x))], with a row for each x."""
+        growth = np.outer(x, self._roots[:, 0])
+        rest = self._rest(x, needed=growth.real.min(axis=1) < _NEGLIGIBLE)
+        return -growth - np.log(self._residues[:, 0] + rest * np.exp(-growth))
+
+    def term(self, x: float, copies: int, count: int, origin: float) -> Array:
+        """One term of E[exp(-s (S(x) - origin))]^copies, as a series in D's bounded part over its growing part.
+
+        It is the transform of a signed measure that starts at (copies + count) x.
+        """
+        residue, delay = self._residues[:, 0], (copies + count) * x
+        ratio = -self._rest(np.array([x]), needed=np.array([count > 0]))[0] / residue
+        ways = math.lgamma(copies + count) - math.lgamma(copies) - math.lgamma(count + 1)
+        lag = (self._roots[:, 0] - self._s) * delay + self._s * (delay - origin)
+        return np.exp(ways - copies * np.log(residue) - lag + count * np.log(np.where(ratio == 0, 1e-300, ratio)))
+
+    def _rest(self, x: Array, needed: Array) -> Array:
+        """D less its growing term."""
+        if self._complete:
+            return np.einsum("xsr,sr->xs", np.exp(x[:, None, None] * self._roots[:, 1:]), self._residues[:, 1:])
+        rest = np.zeros((len(x), len(self._s)), complex)
+        for top, index in by_octave(x):
+            if needed[index].any():
+                rest[index] = self._inverted_rest(x[index], top)
+        return rest
+
+    def _inverted_rest(self, x: Array, top: float) -> Array:
+        """The same by a Fourier series, for demands in one octave.
+
+        The spectrum lies around frequency 0 and, for laws with steps or corners, around that of s. Each block
+        of s gets those two windows.
+        """
+        s, root = self._s, self._roots[:, 0]
+        width = min(max(176, len(s) // 8), 700) if self._cornered else 176
+
+        def clearance(contour: Contour) -> float:
+            """Taking the pole out cancels if it lies close to a node."""
+            nearest = contour.node(np.rint(root.imag / contour.spacing))
+            return min(np.abs(nearest - root).min() * contour.reach, 0.4)
+
+        contour = max((Contour(top * shift, width, 3.5) for shift in (1.0, 1.13, 1.27)), key=clearance)
+        centres = root.imag / contour.spacing
+        if not self._cornered or np.abs(centres).max() > 16 * len(s):
+            centres = 0 * centres
+        count = 256 * (int(np.abs(centres).max() + width + 1) // 256 + 1)
+        known = [_remainders(self._shape, contour.reach, first) for first in range(0, count, 256)]
+        upper = (1 - self._rho) * contour.node(np.arange(count)) + self._rho * np.concatenate(known)
+        rest = np.empty((len(x), len(s)), complex)
+        for block in np.array_split(np.arange(len(s)), len(s) // 160 + 1):
+            low, high = centres[block].min(), centres[block].max()
+            k = np.union1d(np.arange(-width, width + 1), np.arange(int(low) - width, int(high) + width + 1))
+            window = 1 - (1 - taper(np.abs(k) / width)) * (1 - taper(np.abs(k - np.clip(k, low, high)) / width))
+            q, exponent = contour.node(k)[:, None], upper[np.abs(k)]
+            exponent = np.where(k < 0, exponent.conj(), exponent)[:, None]
+            spectrum = exponent / q / ((1 - self._rho) * q) * s[block] / (exponent - s[block])
+            spectrum += 1 / q - self._residues[block, 0] / (q - root[block])
+            rest[:, block] = (np.exp(np.outer(x, q)) * (window / contour.period)) @ spectrum
+        return rest
+
+    @property
+    def _cornered(self) -> bool:
+        return len(self._shape.knots) + len(self._shape.atoms.places) > 0
+
+
+@lru_cache(maxsize=4096)
+def _remainders(shape: Shape, reach: float, first: int) -> Array:
+    """The law's transform at 256 nodes of an octave's contour, which no load or time changes."""
+    return shape.remainder(Contour(reach, 256, 3.5).node(first + np.arange(256)))
+
+
+def _all_roots(rho: float, phases: Phases, s: Array) -> tuple[Array, Array] | None:
+    """Every root of ψ(q) = s, the growing one first, and ψ' at each; None if they cannot be told apart."""
+    size = len(phases.rates) + 1
+    generator = phases.generator
+    system = np.zeros((len(s), size, size), complex)
+    system[:, 0, 0] = rho * phases.start.sum() + s
+    system[:, 0, 1:], system[:, 1:, 0], system[:, 1:, 1:] = -rho * phases.exits, phases.start, generator.T
+    q = -np.sort(-np.linalg.eigvals(system))
+    remaining = np.linalg.solve(-generator, np.ones(size - 1))
+    with np.errstate(all="ignore"):
+        for _ in range(3):  # Newton steps restore the relative precision of small roots
+            value = slope = stage = stage_slope = 0 * q
+            for i in reversed(range(size - 1)):
+                flow, delay = phases.rates[i] * phases.onward[i], 1 / (q + phases.rates[i])
+                stage = (remaining[i] + flow * stage) * delay
+                stage_slope = (flow * stage_slope - stage) * delay
+                value, slope = value + phases.start[i] * stage, slope + phases.start[i] * stage_slope
+            derivative = 1 - rho + rho * q * (2 * value + q * slope)
+            step = ((1 - rho) * q + rho * q * q * value - s[:, None]) / derivative
+            q = np.where(np.abs(step) < 1e-3 * np.abs(q), q - step, q)
+    derivative = np.where(np.isfinite(derivative), derivative, 1e300)
+    return (q, derivative) if np.allclose((1 / derivative).sum(axis=1), 1, rtol=0, atol=1e-9) else None

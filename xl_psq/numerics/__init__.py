@@ -1,0 +1,9 @@
+"""Numerical tools that the models share. Nothing here knows of queues."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Numbers = Any
+"""A float, or an array of floats that broadcasts with the other arguments."""

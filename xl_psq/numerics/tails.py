@@ -1,0 +1,233 @@
+"""Tail probabilities that are refined until they are good, and the search for percentiles."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from xl_psq.errors import LimitError, require
+from xl_psq.numerics import Array
+from xl_psq.numerics.laplace import Contour, octave
+from xl_psq.numerics.threads import single_threaded
+
+FUZZ = 1e-13
+"""A time this close to a jump, relatively, is on it: 3 × 0.1 must count as 0.3."""
+
+EXTREME = 1e-6
+"""Percentiles are offered from this probability to one minus it."""
+
+
+class Accuracy(NamedTuple):
+    """A tail may err by `relative` of itself plus `floor`, at most by `ceiling`; a percentile by `percentile` of itself."""
+
+    relative: float
+    floor: float
+    ceiling: float
+    percentile: float
+
+
+SMOOTH = Accuracy(relative=2e-6, floor=5e-12, ceiling=1e-7, percentile=2e-6)
+KINKED = Accuracy(relative=2e-4, floor=1e-10, ceiling=1e-4, percentile=2e-4)
+ROUGH = Accuracy(relative=2e-3, floor=1e-7, ceiling=1e-4, percentile=5e-4)
+
+
+def check_probability(p: float) -> None:
+    """Require a probability for which a percentile can be found."""
+    require(0 < p < 1, "p must lie strictly between 0 and 1; write 0.95 or 95% for the 95th percentile.")
+    require(
+        min(p, 1 - p) >= EXTREME * (1 - 1e-9), "p is past the limit; use a value from 0.000001 to 0.999999.", LimitError
+    )
+
+
+def crossing(falling: Callable[[float], float], guess: float, step: float, least: float = 0.0, rtol: float = 1e-13) -> float:
+    """Where a falling function passes zero, searching outwards from `guess`; `least` if it is not above zero there."""
+    low = high = max(guess, least)
+    upwards = falling(low) > 0
+    for count in range(80):
+        if upwards:
+            low, high = high, high * step
+        elif low <= least:
+            return least
+        else:
+            low, high = max(low / step, least), low
+        if not 1e-300 < low <= high < 1e300:
+            break
+        if (falling(high if upwards else low) > 0) != upwards:
+            return scipy.optimize.brentq(falling, low, high, xtol=1e-305, rtol=rtol, maxiter=400)
+        step = min(step * step, 2.0 if count < 6 else 1e6)
+    raise LimitError("The answer is too large or too small to find; try less extreme inputs.")
+
+
+class Tail(ABC):
+    """The law of a time T, known through ever better estimates of P(T > t)."""
+
+    accuracy = SMOOTH
+    levels = 1
+    """How many levels of refinement there are."""
+    start = 0.0
+    """T is never less."""
+
+    @abstractmethod
+    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+        """P(T > t) and its error. `alone` says that no times nearby will be asked for."""
+
+    @abstractmethod
+    def guess(self, p: float) -> float:
+        """A rough percentile."""
+
+    def jumps(self, t: float) -> Array:
+        """Times at which T has an atom, including all that are close to `t`."""
+        return np.empty(0)
+
+    @single_threaded
+    def at(self, t: float) -> float:
+        """P(T > t)."""
+        relative, floor, ceiling, _ = self.accuracy
+        attempts = []
+        for level in range(self.levels):
+            value, error = self.estimate(t, level, alone=True)
+            attempts.append((error, value))
+            if error <= min(relative * abs(value) + floor, ceiling):
+                break
+        # The estimate of the error is a cautious one, so the best level may miss the aim by a little.
+        error, value = min(attempts)
+        if error <= min(5 * (relative * abs(value) + floor), ceiling):
+            return min(float(value), 1.0) if value > min(error, floor) + (floor / 10 if error else 0) else 0.0
+        raise LimitError("The tail did not converge: t is at or near a very steep step, so move it slightly.")
+
+    @single_threaded
+    def percentile(self, p: float) -> float:
+        """The least t with P(T <= t) >= p, accepted once the tails on either side of it bracket p."""
+        check_probability(p)
+        target, margin = 1 - p + 1e-15, self.accuracy.percentile
+        if self.estimate(self.start, 0, alone=False)[0] <= target:
+            return self.start
+        t = self.guess(p)
+        for level in range(self.levels):
+
+            def excess(t: float, level: int = level) -> float:
+                return self.estimate(t, level, alone=False)[0] - target
+
+            t = crossing(excess, t, 1.01 if level else 1.4, self.start * (1 + margin / 4))
+            before, error_before = self.estimate(t * (1 - margin), level, alone=False)
+            after, error_after = self.estimate(t * (1 + margin), level, alone=False)
+            if before - error_before >= target >= after + error_after:
+                jumps = self.jumps(t)
+                return float(next(iter(jumps[np.abs(jumps - t) <= 1e-10 * t]), t))
+        raise LimitError("The percentile did not converge to its accuracy; try a less extreme p or load.")
+
+
+class Mixture(Tail):
+    """A time drawn from one of several laws. Weight that is missing belongs to the time 0."""
+
+    def __init__(self, parts: Sequence[tuple[float, Tail]], guess: Callable[[float], float], accuracy: Accuracy) -> None:
+        self._parts, self._guess, self.accuracy = parts, guess, accuracy
+        self.levels = max(part.levels for _, part in parts)
+        self.start = min(part.start for _, part in parts) if sum(weight for weight, _ in parts) > 1 - 1e-12 else 0.0
+
+    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+        total = total_error = 0.0
+        for weight, part in self._parts:
+            for own_level in range(level * (len(self._parts) == 1), min(level + 1, part.levels)):
+                value, error = part.estimate(t, own_level, alone)
+                if weight * error * len(self._parts) <= self.accuracy.floor / 2:
+                    break
+            total, total_error = total + weight * value, total_error + weight * error
+        return total, total_error
+
+    def guess(self, p: float) -> float:
+        return self._guess(p)
+
+    def jumps(self, t: float) -> Array:
+        return np.concatenate([part.jumps(t) for _, part in self._parts])
+
+
+class InvertedTail(Tail):
+    """A tail found by Laplace inversion, with its known steps taken out first and added back exactly."""
+
+    levels = 7
+    origin = 0.0
+    """The inversion runs on T - origin."""
+
+    def __init__(self) -> None:
+        self._transforms: dict[Contour, Array] = {}
+
+    @abstractmethod
+    def complement(self, contour: Contour) -> Array:
+        """E[1 - exp(-s (T - origin))] at the contour's nodes s, over all of T that `known` leaves."""
+
+    def known(self, t: float, contour: Contour) -> float:
+        """The part of P(T > t) that is not inverted."""
+        return 0.0
+
+    def least_terms(self, reach: float) -> float:
+        """Terms for each `reach` of period, where fewer could miss fine structure and not notice."""
+        return 0.0
+
+    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+        span = t - self.origin
+        reach, terms, stretch = (span, 48, 2) if alone else (octave(span), 128, 3)
+        if span <= 0:
+            return 1.0, 0.0
+        skipped = math.ceil(math.log2(max(self.least_terms(reach) * stretch / terms, 1)))
+        contour = Contour(reach, terms << min(level + skipped, self.levels - 1 + alone), stretch)
+        if contour not in self._transforms:
+            if len(self._transforms) > 64:
+                self._transforms.clear()
+            self._transforms[contour] = self.complement(contour) / contour.nodes
+        value, error = contour.invert(self._transforms[contour], span)
+        return float(value) + self.known(t, contour), float(error)
+
+
+class Atoms(NamedTuple):
+    """Point masses."""
+
+    places: Array
+    masses: Array
+
+    def beyond(self, t: float) -> float:
+        return float(self.masses[self.places > t * (1 + FUZZ)].sum())
+
+
+class SteppedTail(InvertedTail):
+    """An inverted tail with atoms, the first of which may be at `start`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._atoms: dict[float, Atoms] = {}
+
+    @abstractmethod
+    def find_atoms(self, horizon: float) -> Atoms:
+        """Atoms up to the horizon. One that is left out or inexact only slows convergence near it."""
+
+    @abstractmethod
+    def transform(self, contour: Contour) -> Array:
+        """E[exp(-s (T - origin))] at the contour's nodes."""
+
+    def atoms(self, reach: float) -> Atoms:
+        top = octave(reach * (1 - FUZZ))
+        if top not in self._atoms:
+            self._atoms[top] = self.find_atoms(self.origin + 1.5 * top)
+        return self._atoms[top]
+
+    def complement(self, contour: Contour) -> Array:
+        places, masses = self.atoms(contour.reach)
+        steps = masses.sum() - contour.transform_of_atoms(places - self.origin, masses)
+        return 1 - self.transform(contour) - steps
+
+    def known(self, t: float, contour: Contour) -> float:
+        return self.atoms(contour.reach).beyond(t)
+
+    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+        if t < self.start * (1 - FUZZ):
+            return 1.0, 0.0
+        if t <= self.start * (1 + FUZZ):
+            places, masses = self.find_atoms(self.start * (1 + FUZZ))
+            return 1 - float(masses[places <= self.start * (1 + FUZZ)].sum()), 0.0
+        return super().estimate(t, level, alone)
+
+    def jumps(self, t: float) -> Array:
+        return self.atoms(t - self.origin).places if t > self.origin else np.empty(0)

@@ -1,0 +1,99 @@
+"""The variance of S(x) for deterministic service of length 1 and x <= 1, under state-dependent sharing.
+
+Var S(x) is twice the integral of (x - u) Cov(g(N_0), g(N_u)). Over u <= 1 the jobs present at the start leave
+and no later arrival does, so the covariance of a function that vanishes from some count on needs only a
+square of (old, new) counts. At heavy load that function is g less its linear part, and the linear part obeys
+a Volterra equation. At light load that split would cancel, and g itself is used over all likely counts.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from xl_psq.errors import LimitError, require
+from xl_psq.numerics import Array
+from xl_psq.numerics.threads import single_threaded
+from xl_psq.sdps.lattice import ELSEWHERE
+from xl_psq.sdps.occupancy import Occupancy, occupancy
+from xl_psq.sdps.sharing import Sharing
+
+MAX_SERVERS = 1000
+_MAX_WORK = 1.5e10
+
+
+@single_threaded
+def variance_ratio(load: float, rule: Sharing, x: float) -> float:
+    """Var S(x) / x²."""
+    require(rule.threshold < MAX_SERVERS, "Deterministic service is limited to 1,000 servers; use SDPS_SCV_APP2.", LimitError)
+    counts = occupancy(load, rule)
+    if counts.slowdown_variance < 1e-280:
+        return 0.0
+    listed = np.arange(rule.threshold)
+    bend = rule.slowdown(listed) - (listed + 1) / rule.capacity
+    probs = np.exp(counts.log_probability(listed))
+    light = counts.slowdown_variance < 1e-5 * (probs @ bend**2)
+    size = counts.likely_counts(26)[1] if light else rule.threshold
+    u, integral = _chebyshev(24 + int(3 * math.sqrt(x * (load * float(rule.slowdown(np.array(size))) + size))), x)
+    if light:
+        levels = np.arange(size)
+        slowdowns, probs = rule.slowdown(levels), np.exp(counts.log_probability(levels))
+        deviation = slowdowns - slowdowns[probs.argmax()]
+        covariance = _products(load, counts, deviation, u, stay_below=size) - (probs @ deviation) ** 2
+    else:
+        mean_count = load * counts.mean_slowdown
+        bend_bend = _products(load, counts, bend, u, stay_below=2 * size) - (probs @ bend) ** 2
+        bend_count = probs @ (bend * (listed - mean_count))
+        count_slowdown = (counts.slowdown_variance - probs @ (bend * (rule.slowdown(listed) - counts.mean_slowdown))) * rule.capacity
+        volterra = np.eye(len(u)) - counts.rho * integral
+
+        def with_slowdown(at_zero: float, with_bend: Array) -> Array:
+            """Cov(f(N_0), g(N_u)), from Cov(f(N), N) and f's covariance with the bend."""
+            return np.linalg.solve(volterra, (1 - u) * at_zero + load * integral @ with_bend) / rule.capacity + with_bend
+
+        covariance = with_slowdown(count_slowdown, with_slowdown(bend_count, bend_bend))
+    return float(2 * integral[-1] @ ((1 - u / x) * covariance) / x)
+
+
+def _chebyshev(count: int, end: float) -> tuple[Array, Array]:
+    """Points from 0 to `end`, and the matrix that turns values there into integrals from 0."""
+    chebyshev = np.polynomial.chebyshev
+    points = chebyshev.chebpts2(count)
+    integrated = chebyshev.chebvander(points, count) @ chebyshev.chebint(np.eye(count), lbnd=-1)
+    return (points + 1) * end / 2, integrated @ np.linalg.inv(chebyshev.chebvander(points, count - 1)) * end / 2
+
+
+def _products(load: float, counts: Occupancy, f: Array, u: Array, stay_below: int) -> Array:
+    """E[f(N_0) f(N_u)] for an f that is 0 beyond its length, over paths on which N stays below a bound.
+
+    Dividing the probability of each (old, new) by the Poisson(load (1 - u)) probability of `old` leaves a walk
+    with constant rates, which is uniformised: old falls at rate `load`, and new rises at rate load · g(old + new).
+    """
+    size = len(f)
+    old = np.arange(size)
+    total = np.add.outer(old, old)
+    births = np.where(total < stay_below, counts.rule.slowdown(total), 0.0)
+    pace = 1 + births.max()
+    expected = load * pace * u
+    steps = int(expected[-1] + 8 * math.sqrt(expected[-1]) + 20)
+    require(steps * max(size**2, 4000) <= _MAX_WORK, f"The deterministic chain is past the limit; {ELSEWHERE}.", LimitError)
+    start = counts.log_probability(old) - _log_poisson(old, load)
+    require(np.ptp(start) < 600, f"These rates differ too much for the deterministic chain; {ELSEWHERE}.", LimitError)
+
+    at_end = np.append(f, np.zeros(size))[total]
+    stay, rise = ((pace - 1 - births) * (total < stay_below) / pace).ravel(), (births / pace).ravel()
+    rise[size - 1 :: size] = 0
+    walk = scipy.sparse.diags([stay, rise[:-1], np.full(size * size - size, 1 / pace)], [0, -1, size], format="dia") if size > 1 else scipy.sparse.diags([stay], [0])
+    state = np.zeros((size, size))
+    state[:, 0] = f * np.exp(start - start.max())
+    by_old = np.empty((steps, size))
+    for step in range(steps):
+        by_old[step] = np.einsum("ij,ij->i", state, at_end)
+        state = (walk @ state.ravel()).reshape(size, size)
+    step_weights = np.exp(_log_poisson(np.arange(steps), expected[:, None]))
+    old_weights = np.exp(_log_poisson(old, load * np.maximum(1 - u, 0)[:, None]) + start.max())
+    return ((step_weights @ by_old) * old_weights).sum(axis=1)
+
+
+def _log_poisson(count: Array, mean: Array | float) -> Array:
+    return scipy.special.xlogy(count, mean) - mean - scipy.special.gammaln(count + 1)

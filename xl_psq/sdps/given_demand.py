@@ -1,0 +1,117 @@
+"""The distribution of S(x) on the lattice.
+
+Its transform is root' exp(x (Q - sG)) root, with Q the generator and G the slowdowns. Each value g of the
+slowdown gives S(x) an atom at xg, and a step in the density there. Both follow from the expansion in 1/s and
+are taken out, so that a short Fourier series is enough for the rest.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from xl_psq.laws.base import Shape
+from xl_psq.numerics import Array
+from xl_psq.numerics.krylov import Reduction, Sparse, exponential_column
+from xl_psq.numerics.laplace import Contour
+from xl_psq.numerics.tails import Accuracy, Atoms, SteppedTail
+from xl_psq.sdps.lattice import Lattice, settle
+from xl_psq.sdps.occupancy import occupancy
+from xl_psq.sdps.sharing import Sharing
+from xl_psq.sdps.variance import added_scv
+
+
+class GivenDemand(SteppedTail):
+    """S(x), for a phase-type shape and x in units of its mean."""
+
+    accuracy = Accuracy(relative=2e-3, floor=1e-8, ceiling=1e-4, percentile=5e-4)
+    levels = 5
+
+    def __init__(self, load: float, rule: Sharing, shape: Shape, x: float) -> None:
+        super().__init__()
+        self._model, self._x = (load, rule, shape), x
+        counts = occupancy(load, rule)
+        first, last = counts.likely_counts(34)
+        slowdowns = rule.slowdown(np.arange(first, last + 1))
+        self._mean = x * counts.mean_slowdown
+        self._deviation = self._mean * math.sqrt(added_scv(load, rule, shape, x))
+        self._most = x * slowdowns.max()
+        self.origin = self.start = x * slowdowns.min()
+        # Where more jobs never mean more speed, S(x) is a sum of associated terms and its lower tail is light.
+        if np.all(np.diff(slowdowns) >= 0) and self._mean - 20 * self._deviation > self.origin:
+            self.origin, self.start = self._mean - 20 * self._deviation, self._mean - 10 * self._deviation
+
+    def guess(self, p: float) -> float:
+        return max(self._mean + self._deviation * max(scipy.special.ndtri(p), -3.0), 1.001 * self.start)
+
+    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+        return (0.0, 0.0) if t >= self._most else super().estimate(t, level, alone)
+
+    @cached_property
+    def _steps(self) -> Array:
+        """Rows of places, atoms and density steps."""
+        steps, _ = settle(*self._model, lambda chain: _expansion(chain, self._x), 1e-6, 1e-10)
+        return steps[:, steps[0] >= self.origin]
+
+    def find_atoms(self, horizon: float) -> Atoms:
+        places, masses, _ = self._steps
+        inside = (places <= horizon) & (masses > 1e-13)
+        return Atoms(places[inside], masses[inside])
+
+    def _ramps(self, contour: Contour) -> tuple[Atoms, float]:
+        """Exponential pieces that carry the density's steps: their starts and masses, and their common rate."""
+        places, _, steps = self._steps
+        rate = 20 / contour.reach
+        inside = (np.abs(steps) > 1e-11) & (places < self.origin + 2 * contour.reach)
+        return Atoms(places[inside], steps[inside] / self._x / rate), rate
+
+    def known(self, t: float, contour: Contour) -> float:
+        (places, masses), rate = self._ramps(contour)
+        return super().known(t, contour) + float(masses @ np.exp(-rate * np.maximum(t - places, 0)))
+
+    def complement(self, contour: Contour) -> Array:
+        (places, masses), rate = self._ramps(contour)
+        ramps = contour.transform_of_atoms(places - self.origin, masses) * rate / (rate + contour.nodes)
+        return super().complement(contour) - (masses.sum() - ramps)
+
+    def transform(self, contour: Contour) -> Array:
+        _, chain = settle(*self._model, lambda chain: self._at(chain, contour.node(np.array([0, 3, 12]))), 0.0, 2e-8)
+        return self._at(chain, contour.nodes)
+
+    def _at(self, chain: Lattice, nodes: Array) -> Array:
+        delay = scipy.sparse.diags(self._x * chain.slowdown - self.origin)
+
+        def result(small: Array, basis: Array) -> Array:
+            return (basis @ chain.root) @ exponential_column(small, 1.0)
+
+        reductions = (Reduction(self._x * chain.generator - s * delay, chain.root, 0.03) for s in nodes)
+        return np.array([result(*reduction.converge(result, 0.0, 2e-9)) for reduction in reductions])
+
+
+def _expansion(chain: Lattice, x: float) -> Array:
+    """For each slowdown g: xg, and the coefficients of exp(-sxg) and exp(-sxg) / (sx) in the transform."""
+    values, group = np.unique(chain.slowdown, return_inverse=True)
+    moves = (x * chain.generator).tocoo()
+    change = chain.slowdown[moves.row] - chain.slowdown[moves.col]
+
+    def part(data: Array, where: Array, source: Sparse = moves) -> Sparse:
+        return scipy.sparse.csr_matrix((data, (source.row[where], source.col[where])), shape=source.shape)
+
+    still = change == 0
+    within, across = part(moves.data[still], still), part(moves.data[~still], ~still)
+    mixing = part(moves.data[~still] / change[~still], ~still)
+    returns = (across @ mixing).tocoo()
+    same = group[returns.row] == group[returns.col]
+    both = scipy.sparse.bmat([[within, part(returns.data[same], same, returns)], [None, within]])
+    derivative, forward = np.split(_exponential(both, np.r_[0 * chain.root, chain.root]), 2)
+    backward = _exponential(within.T, chain.root)
+    steps = chain.root * derivative + (mixing.T @ chain.root) * forward - backward * (mixing @ chain.root)
+    return np.array([x * values, np.bincount(group, chain.root * forward), np.bincount(group, steps)])
+
+
+def _exponential(matrix: Sparse, vector: Array) -> Array:
+    def result(small: Array, basis: Array) -> Array:
+        return exponential_column(small, 1.0) @ basis
+
+    return result(*Reduction(matrix, vector, 0.1).converge(result, 1e-9, 1e-11))

@@ -1,0 +1,132 @@
+"""The other jobs, counted by phase, as a Markov chain on the clock of a tagged job's attained service.
+
+On that clock they form an infinite-server queue with arrival rate λ g(n), and the tagged job's sojourn time is
+the integral of g. The generator is scaled by the square root of the stationary law, which makes it a quadratic
+form in operators that add or remove one job. Rotating those operators keeps the total n, and replaces the
+split of n over the phases by orthogonal polynomials in that split. Low degrees suffice however large n is, so
+each level has a few states and the generator is banded.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+import scipy
+
+from xl_psq.errors import LimitError
+from xl_psq.laws.base import Phases, Shape
+from xl_psq.numerics import Array
+from xl_psq.numerics.krylov import Sparse
+from xl_psq.numerics.threads import single_threaded
+from xl_psq.sdps.occupancy import occupancy
+from xl_psq.sdps.sharing import Sharing
+
+ELSEWHERE = "use SDPS_SCV_APP1, SDPS_SCV_APP2 or SDPS_SIMULATE"
+DEGREES = (3, 5, 7, 10, 14, 20, 28, 40, 60, 90)
+_RARITY = 34.0
+_MAX_STATES = 1_500_000
+_MAX_WORK = 4e9
+_FIRST_CHECK = 7  # a lattice that cannot afford this degree is refused before any work
+
+
+class Lattice:
+    """The chain for one load, rule and phase-type shape, with polynomials up to `degree`."""
+
+    def __init__(self, load: float, rule: Sharing, phases: Phases, degree: int) -> None:
+        self.phases = phases
+        counts = occupancy(load, rule)
+        first, last = counts.likely_counts(_RARITY)
+        first = max(first - 1, 0)
+        levels = np.arange(first, last + 1)
+        removals, degrees = _removal_operators(len(phases.rates) - 1, degree)
+        level, own_degree = np.repeat(levels, len(degrees)), np.tile(degrees, len(levels))
+        slowdown = rule.slowdown(level)
+
+        sparse = scipy.sparse
+        down = sparse.eye(len(levels), k=1)
+        plain = sparse.diags(np.sqrt(np.maximum(level - own_degree + 1, 0))) @ sparse.kron(down, sparse.identity(len(degrees)))
+        remove = [plain.tocsr(), *(sparse.kron(down, operator, format="csr") for operator in removals)]
+
+        def combined(weights: Array) -> Sparse:
+            return sum(weight * operator for weight, operator in zip(weights, remove, strict=True))
+
+        self.phase_root = root = np.sqrt(phases.occupancy)
+        rotation = np.c_[root, scipy.linalg.null_space(root[None, :])]
+        self.phase_generator = root[:, None] * phases.generator / root
+        moves = rotation.T @ self.phase_generator @ rotation
+        coupling = sparse.diags(np.sqrt(load * slowdown))
+        generator = (
+            coupling @ combined(rotation.T @ (phases.start / root))
+            + combined(rotation.T @ (phases.exits * root)).T @ coupling
+            + sum(operator.T @ combined(row) for operator, row in zip(remove, moves, strict=True))
+            - sparse.diags(load * phases.start.sum() * slowdown)
+        )
+        # The lowest level lacks the level below, through which its own moves are formed, unless it is empty anyway.
+        kept = np.flatnonzero((own_degree <= level) & ((level > first) | (first == 0)))
+        self.generator: Sparse = generator.tocsr()[kept][:, kept].tocsc()
+        self.slowdown: Array = slowdown[kept]
+        self.root: Array = np.where(own_degree == 0, np.exp(counts.log_probability(level) / 2), 0.0)[kept]
+        """The constant function 1, which in this scaling is also the stationary law."""
+
+    @cached_property
+    def with_tagged(self) -> Sparse:
+        """The generator of the other jobs and the tagged job's phase together."""
+        return scipy.sparse.kronsum(self.phase_generator, self.generator, format="csc")
+
+
+lattice = lru_cache(maxsize=6)(lambda load, rule, shape, degree: Lattice(load, rule, shape.phases, degree))
+
+
+def _removal_operators(modes: int, degree: int) -> tuple[list[Sparse], Array]:
+    """For each mode, the operator that lowers its degree by one; and every state's total degree."""
+    states = [state for total in range(degree + 1) for state in combinations_with_replacement(range(modes), total)]
+    index = {state: position for position, state in enumerate(states)}
+    operators = [scipy.sparse.dok_matrix((len(states), len(states))) for _ in range(modes)]
+    for state, column in index.items():
+        for mode in set(state):
+            place = state.index(mode)
+            operators[mode][index[state[:place] + state[place + 1 :]], column] = math.sqrt(state.count(mode))
+    return operators, np.array([len(state) for state in states])
+
+
+def affordable_degrees(load: float, rule: Sharing, shape: Shape) -> list[int]:
+    """The degrees to try in turn. One alone is exact. A LimitError if the chain is out of reach."""
+    if shape.phases is None:
+        raise LimitError(f"With several servers this is exact only for phase-type laws; {ELSEWHERE}.")
+    first, last = occupancy(load, rule).likely_counts(_RARITY)
+    phases = len(shape.phases.rates)
+
+    def affordable(degree: int) -> bool:
+        width = math.comb(degree + phases - 1, degree) * phases
+        states = (last - first + 1) * width
+        return states <= _MAX_STATES and states * width**2 <= _MAX_WORK
+
+    degrees = [0] if phases == 1 else [degree for degree in DEGREES if degree < last] + [last]
+    degrees = [degree for degree in degrees if affordable(degree)]
+    if not degrees or (phases > 1 and degrees[-1] < min(_FIRST_CHECK, last)):
+        raise LimitError(f"The chain for this load and this many phases is past the limit; {ELSEWHERE}.")
+    return degrees
+
+
+def is_complete(load: float, rule: Sharing, degree: int) -> bool:
+    """Whether the lattice of this degree leaves out no state."""
+    return degree in (0, occupancy(load, rule).likely_counts(_RARITY)[1])
+
+
+@single_threaded
+def settle(
+    load: float, rule: Sharing, shape: Shape, result: Callable[[Lattice], Array], relative: float, floor: float
+) -> tuple[Array, Lattice]:
+    """Raise the degree until `result` stops changing. Returns it, with the coarsest lattice that was good enough."""
+    previous = None
+    for degree in affordable_degrees(load, rule, shape):
+        chain = lattice(load, rule, shape, degree)
+        value = result(chain)
+        if previous and np.all(np.abs(value - previous[0]) <= relative * np.abs(value) + floor):
+            return value, previous[1]
+        if is_complete(load, rule, degree):
+            return value, chain
+        previous = value, chain
+    raise LimitError(f"The chain did not converge within its limit; {ELSEWHERE}.")

@@ -1,0 +1,141 @@
+"""Rules for sharing capacity. With n other jobs present, a job is slowed by g(n) = 1 / φ(n + 1)."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from xl_psq.errors import LimitError, nonnegative, positive, require, whole
+from xl_psq.numerics import Numbers
+from xl_psq.syntax import Vocabulary, read_number
+
+MAX_SERVERS = 2_000_000
+MAX_PERMANENT = 10_000
+MAX_RATES = 2000
+
+
+class OneServer(NamedTuple):
+    """A single processor-sharing server that behaves exactly as a rule does."""
+
+    rho: float
+    speed: float = 1.0
+    permanent: int = 0
+
+
+class Sharing(ABC):
+    """From `threshold` other jobs on, g(n) = (n + 1 + permanent) / capacity."""
+
+    capacity: float
+    threshold = 0
+    permanent = 0
+
+    @abstractmethod
+    def slowdown(self, others: Numbers) -> Numbers:
+        """g, for an array of counts."""
+
+    def utilisation(self, load: float) -> float:
+        """The load over the capacity, which must be below 1."""
+        nonnegative(load, "load")
+        require(
+            load < self.capacity,
+            f"The queue is overloaded: load is in erlangs and must be below the capacity, {self.capacity:g}.",
+        )
+        return load / self.capacity
+
+    def as_one_server(self, load: float) -> OneServer | None:
+        """The equivalent single server at this load, if there is one."""
+        rho = self.utilisation(load)
+        if rho == 0:
+            return OneServer(0.0, (1 + self.permanent) / float(self.slowdown(np.array(0))), self.permanent)
+        return None if self.threshold else OneServer(rho, self.capacity, self.permanent)
+
+
+@dataclass(frozen=True)
+class Servers(Sharing):
+    """Each of n jobs gets min(1, capacity / n)."""
+
+    capacity: float
+    threshold: int
+
+    def slowdown(self, others: Numbers) -> Numbers:
+        return np.maximum((others + 1) / self.capacity, 1.0)
+
+
+@dataclass(frozen=True)
+class Permanent(Sharing):
+    """One server, shared with customers that never leave."""
+
+    permanent: int
+    capacity: float = 1.0
+
+    def slowdown(self, others: Numbers) -> Numbers:
+        return others + 1.0 + self.permanent
+
+
+@dataclass(frozen=True)
+class Infinite(Sharing):
+    """Every job has a server."""
+
+    capacity: float = math.inf
+
+    def slowdown(self, others: Numbers) -> Numbers:
+        return np.ones(np.shape(others))
+
+
+@dataclass(frozen=True)
+class Rates(Sharing):
+    """Each of n jobs gets rates[n - 1]; beyond the list the total stays as it was."""
+
+    rates: tuple[float, ...]
+    capacity: float
+    threshold: int
+
+    def slowdown(self, others: Numbers) -> Numbers:
+        listed = np.take(self.rates, others, mode="clip")
+        return np.where(others < self.threshold, 1 / listed, (others + 1) / self.capacity)
+
+
+def servers(m: float) -> Sharing:
+    """m servers, whole or not."""
+    require(m >= 1, "The number of servers must be at least 1.")
+    require(m <= MAX_SERVERS, f"There may be at most {MAX_SERVERS:,} servers; use infinite for more.", LimitError)
+    return Servers(m, math.ceil(m) - 1)
+
+
+def permanent(k: float) -> Sharing:
+    """One server with k permanent customers."""
+    return Permanent(whole(k, "The number of permanent customers", 0, MAX_PERMANENT))
+
+
+def infinite() -> Sharing:
+    """No sharing at all."""
+    return Infinite()
+
+
+def rates(rates: Sequence[float]) -> Sharing:
+    """φ(1), φ(2), and so on."""
+    positive(min(rates), "Every rate")
+    require(len(rates) <= MAX_RATES, f"There may be at most {MAX_RATES:,} rates; shorten the list.", LimitError)
+    require(min(rates) >= 1e-9 and max(rates) <= 1e9, "Rates are past the limit; keep them from 1e-9 to 1e9.", LimitError)
+    capacity = len(rates) * rates[-1]
+    departs = [n for n, rate in enumerate(rates, 1) if not math.isclose(n * rate, capacity, rel_tol=1e-14)]
+    return Rates(tuple(rates), capacity, max(departs, default=0))
+
+
+RULES: Vocabulary[Sharing] = Vocabulary("sharing rule", "4, permanent(2) or rates([1 0.9 0.7])", permanent, infinite, rates)
+
+Share = Sharing | float | str
+"""A rule, a number of servers, or a rule's text."""
+
+
+@lru_cache(maxsize=256)
+def sharing(share: Share) -> Sharing:
+    """The rule that a number of servers or a text stands for."""
+    if isinstance(share, str):
+        count = read_number(share)
+        return RULES.read(share) if count is None else servers(count)
+    return share if isinstance(share, Sharing) else servers(share)

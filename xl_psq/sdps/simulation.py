@@ -1,0 +1,137 @@
+"""Simulation of state-dependent sharing, for any law.
+
+Each tagged job gets a queue of its own, drawn from the stationary law, so there is no warm-up and the
+samples are independent. All queues advance together, on the clock of the tagged job's attained service.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from xl_psq.errors import LimitError, nonnegative, require, whole
+from xl_psq.laws import Law, law
+from xl_psq.laws.base import Shape
+from xl_psq.laws.units import relative_size
+from xl_psq.numerics import Array
+from xl_psq.sdps.occupancy import occupancy, slowdown
+from xl_psq.sdps.sharing import Share, Sharing, sharing
+
+DEFAULT_JOBS = 20_000
+PERCENTILES = (0.5, 0.9, 0.95, 0.99)
+CONFIDENCE = 0.95
+_MAX_WORK = 1e11  # slots scanned, about a minute
+_STEP_COST = 60_000  # one pass of the event loop, in slots
+_EVENT_COST = 150
+_BLOCK_SLOTS = 4_000_000
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% confidence interval. Parts that the sample cannot support are None."""
+
+    value: float | None
+    low: float | None
+    high: float | None
+
+
+def simulate(
+    load: float, share: Share, service: Law | str, x: float | None = None, jobs: float = DEFAULT_JOBS, seed: float = 1
+) -> dict[str, Estimate]:
+    """Estimate the mean, scv and percentiles of the sojourn time. The same seed gives the same result."""
+    service = law(service)
+    sizes, times = sample_sojourns(load, share, service, x, jobs, seed)
+    shape = service.shape
+    # The sizes' own moments are known, so only the queue's part is estimated. That keeps heavy tails from
+    # spoiling the intervals, as long as a sample of this size can be expected to show them.
+    mean = _ratio(times, sizes) if x is not None or _well_sampled(shape, 1, len(sizes)) else Estimate(None, None, None)
+    unit = service.mean if x is None else x
+    table = {"mean": Estimate(*(None if part is None else part * unit for part in mean))}
+    if x is not None or _well_sampled(shape, 2, len(sizes)):
+        own = shape.scv if x is None else 0.0
+        added = _ratio((times / slowdown(load, share) - sizes) ** 2, sizes**2)
+        table["scv"] = Estimate(*(None if part is None else own + (1 + own) * part for part in added))
+    else:
+        table["scv"] = Estimate(None, None, None)
+    ordered = np.sort(times)
+    return table | {f"percentile {p:.0%}": quantile(ordered, p) for p in PERCENTILES}
+
+
+def sample_sojourns(
+    load: float, share: Share, service: Law | str, x: float | None, jobs: float, seed: float
+) -> tuple[Array, Array]:
+    """Independent pairs of a demand and its sojourn time."""
+    rule, service = sharing(share), law(service)
+    count, rng = whole(jobs, "jobs", 1000, 10_000_000), np.random.default_rng(whole(seed, "seed", 0, 2**53))
+    if x is not None:
+        nonnegative(x, "x")
+        require(x > 0, "x must be above 0; leave it out for an arbitrary job.")
+    sizes = service.shape.sample(rng, count) if x is None else np.full(count, relative_size(x, service))
+    if rule.utilisation(load) == 0:
+        return sizes * service.mean, sizes * service.mean * slowdown(load, rule)
+    crowd = load * slowdown(load, rule)
+    blocks = np.array_split(sizes, math.ceil(count * (4 * crowd + 8) / _BLOCK_SLOTS))
+    work = (2 * crowd * sizes.sum() + count) * (_EVENT_COST + 3 * crowd)
+    work += sum(2 * crowd * block.max(initial=0) for block in blocks) * _STEP_COST
+    require(work <= _MAX_WORK, "This simulation would take minutes; use fewer jobs, a smaller x or a lower load.", LimitError)
+    times = [_run(load, rule, service.shape, block, rng) for block in blocks]
+    return sizes * service.mean, np.concatenate(times) * service.mean
+
+
+def quantile(ordered: Array, p: float, confidence: float = CONFIDENCE) -> Estimate:
+    """A percentile of sorted values, with the distribution-free interval between two order statistics."""
+    count, spare = len(ordered), (1 - confidence) / 2
+    low, high = (math.ceil(scipy.special.bdtrik(level, count, p)) for level in (spare, 1 - spare))
+    return Estimate(*(float(ordered[min(max(rank, 0), count - 1)]) for rank in (math.ceil(p * count) - 1, low - 1, high)))
+
+
+def _well_sampled(shape: Shape, k: int, count: int) -> bool:
+    """Whether sums of X^k over `count` jobs are shared among enough of them for a normal interval."""
+    return shape.moment(2 * k) / 60 <= count * shape.moment(k) ** 2 / 3600 < math.inf
+
+
+def _ratio(top: Array, bottom: Array) -> Estimate:
+    """The ratio of two means. The interval is widened for skewness (Hall 1992), and withheld if that is extreme."""
+    value = float(top.sum() / bottom.sum())
+    residuals = (top - value * bottom) / bottom.mean()
+    spread = float(residuals.std())
+    if spread <= 1e-12 * value:
+        return Estimate(value, None, None)
+    skew = float(np.mean((residuals / spread) ** 3)) / math.sqrt(len(top))
+    if abs(skew) > 0.4:
+        return Estimate(value, None, None)
+    score = float(scipy.special.ndtri((1 + CONFIDENCE) / 2))
+    widening = skew * (2 * score**2 + 1) / 6
+    error = spread / math.sqrt(len(top))
+    return Estimate(value, max(value - error * (score + max(-widening, 0)), 0.0), value + error * (score + max(widening, 0)))
+
+
+def _run(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.random.Generator) -> Array:
+    """The sojourn time of each demand. `leaves` holds when each other job leaves, packed to the left of its row."""
+    present = occupancy(load, rule).sample(rng, len(sizes))
+    leaves = np.full((len(sizes), present.max() + 4), np.inf)
+    residuals = shape.sample(rng, present.sum(), biased=True) * rng.random(present.sum())
+    leaves[np.arange(leaves.shape[1]) < present[:, None]] = residuals
+    times = np.empty(len(sizes))
+    job, clock, elapsed = np.arange(len(sizes)), np.zeros(len(sizes)), np.zeros(len(sizes))
+    while len(job):
+        if present.max() == leaves.shape[1]:
+            leaves = np.pad(leaves, ((0, 0), (0, 4 + leaves.shape[1] // 4)), constant_values=np.inf)
+        rows, slot = np.arange(len(job)), leaves.argmin(axis=1)
+        pace = rule.slowdown(present)
+        departure, arrival = leaves[rows, slot], clock + rng.standard_exponential(len(job)) / (load * pace)
+        event = np.minimum(departure, arrival)
+        running = event < sizes
+        event = np.minimum(event, sizes)
+        elapsed, clock = elapsed + pace * (event - clock), event
+        come, go = np.flatnonzero(running & (arrival < departure)), np.flatnonzero(running & (arrival >= departure))
+        leaves[come, present[come]] = clock[come] + shape.sample(rng, len(come))
+        present[come] += 1
+        present[go] -= 1
+        leaves[go, slot[go]] = leaves[go, present[go]]
+        leaves[go, present[go]] = np.inf
+        if running.sum() <= 0.8 * len(job):
+            times[job] = elapsed
+            job, clock, elapsed, sizes, present = (part[running] for part in (job, clock, elapsed, sizes, present))
+            leaves = leaves[running, : present.max(initial=0) + 4]
+    return times
