@@ -113,8 +113,8 @@ def _approximate(interarrival: Law | str | float, b1: float, scv: float, batch: 
     rho = batches.mean * (b1 / gaps.mean)
     require(rho < 1, f"The queue is overloaded: the load is {rho:.4g}, so lengthen the time between arrivals.")
     require(
-        1e-12 <= rho <= 0.99999 and scv <= 1e6 and 1e-6 <= batches.mean <= MAX_BATCH,
-        "The inputs are past a limit: a load from 1e-12 to 0.99999, an scv to 1e6, batches from 1e-6 to 100,000.",
+        1e-12 <= rho <= 0.99999 and scv <= 1e4 and 1e-6 <= batches.mean <= MAX_BATCH,
+        "The inputs are past a limit: a load from 1e-12 to 0.99999, an scv to 10,000, batches from 1e-6 to 100,000.",
         LimitError,
     )
     kept = (2 if exponential else 1) / (1 + scv)  # the share of jobs that are not empty; their mean is the time unit

@@ -6,7 +6,7 @@ from xl_psq.laws.base import Law
 from xl_psq.laws.catalogue import LAWS
 from xl_psq.laws.measured import from_cdf, from_samples
 
-__all__ = ["Law", "from_cdf", "from_samples", "law"]
+__all__ = ["LAWS", "Law", "from_cdf", "from_samples", "law"]
 
 _read = lru_cache(maxsize=256)(LAWS.read)
 

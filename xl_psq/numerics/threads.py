@@ -5,6 +5,7 @@ up to ten times slower.
 """
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -15,8 +16,11 @@ T = TypeVar("T")
 @cache
 def _controller() -> Any:
     import scipy.linalg  # noqa: F401  (its pool must exist before it can be found)
-    import threadpoolctl
 
+    try:
+        import threadpoolctl
+    except ImportError:  # as in a browser, which has one thread anyway
+        return None
     return threadpoolctl.ThreadpoolController()
 
 
@@ -25,7 +29,8 @@ def single_threaded(solver: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(solver)
     def limited(*args: P.args, **kwargs: P.kwargs) -> T:
-        with _controller().limit(limits=1, user_api="blas"):
+        controller = _controller()
+        with controller.limit(limits=1, user_api="blas") if controller else nullcontext():
             return solver(*args, **kwargs)
 
     return limited

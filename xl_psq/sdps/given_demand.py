@@ -16,7 +16,7 @@ from xl_psq.numerics import Array
 from xl_psq.numerics.krylov import Reduction, Sparse, exponential_column
 from xl_psq.numerics.laplace import Contour
 from xl_psq.numerics.tails import Accuracy, Atoms, SteppedTail
-from xl_psq.sdps.lattice import Lattice, settle
+from xl_psq.sdps.lattice import Lattice, affordable_degrees, lattice, settle
 from xl_psq.sdps.occupancy import occupancy
 from xl_psq.sdps.sharing import Sharing
 from xl_psq.sdps.variance import added_scv
@@ -76,17 +76,31 @@ class GivenDemand(SteppedTail):
         return super().complement(contour) - (masses.sum() - ramps)
 
     def transform(self, contour: Contour) -> Array:
-        _, chain = settle(*self._model, lambda chain: self._at(chain, contour.node(np.array([0, 3, 12]))), 0.0, 2e-8)
-        return self._at(chain, contour.nodes)
+        # Paths through high levels take so long that the contour's damping removes them. Cut those levels off.
+        coarse = lattice(*self._model, affordable_degrees(*self._model)[0])
+        first, limit = contour.nodes[:1].real, coarse.slowdown.max()
+        whole = self._at(coarse, first, limit)
+        while limit > coarse.slowdown.min() and abs(self._at(coarse, first, self._lower(limit)) - whole)[0] < 1e-9:
+            limit = self._lower(limit)
+        probes = contour.node(np.array([0, 3, 12]))
+        _, chain = settle(*self._model, lambda chain: self._at(chain, probes, limit), 0.0, 5e-8)
+        return self._at(chain, contour.nodes, limit)
 
-    def _at(self, chain: Lattice, nodes: Array) -> Array:
-        delay = scipy.sparse.diags(self._x * chain.slowdown - self.origin)
+    def _lower(self, limit: float) -> float:
+        return 0.7 * limit + 0.299 * self.origin / self._x
+
+    def _at(self, chain: Lattice, nodes: Array, limit: float) -> Array:
+        """The transform of S(x) - origin over the paths whose slowdown stays within `limit`."""
+        kept = chain.slowdown <= limit
+        root, generator = chain.root[kept], self._x * chain.generator[kept][:, kept]
+        if not root.any():
+            return np.zeros_like(nodes)
+        delay = scipy.sparse.diags(self._x * chain.slowdown[kept] - self.origin, format="csc")
 
         def result(small: Array, basis: Array) -> Array:
-            return (basis @ chain.root) @ exponential_column(small, 1.0)
+            return (basis @ root) @ exponential_column(small, 1.0)
 
-        reductions = (Reduction(self._x * chain.generator - s * delay, chain.root, 0.03) for s in nodes)
-        return np.array([result(*reduction.converge(result, 0.0, 2e-9)) for reduction in reductions])
+        return np.array([result(*Reduction(generator - s * delay, root, 0.03).converge(result, 0.0, 3e-9)) for s in nodes])
 
 
 def _expansion(chain: Lattice, x: float) -> Array:

@@ -1,0 +1,106 @@
+"""Several servers, and other state-dependent sharing."""
+
+from typing import Annotated
+
+from xl_psq import sdps
+from xl_psq.sdps.simulation import DEFAULT_JOBS
+from xl_psq_udfs.arguments import B1, Count, Demand, Probability, Scv, Service, Share, Time
+from xl_psq_udfs.cells import NA, Failure, Grid
+from xl_psq_udfs.declaration import Cost, Family, Kind
+
+declare = Family("Several servers")
+
+Load = Annotated[float, Kind.NUMBER, "Offered load in erlangs: arrival rate times mean service time."]
+
+
+@declare("2.1, 3, 1", Cost.QUICK)
+def SDPS_ES(load: Load, share: Share, b1: B1) -> float:
+    """Mean sojourn time under state-dependent processor sharing. Exact for every service law."""
+    return sdps.mean(load, share, b1)
+
+
+@declare("2.1, 3, 0", Cost.QUICK)
+def SDPS_PN(load: Load, share: Share, n: Count) -> float:
+    """Probability of n jobs in the system, not counting permanent ones. Exact for every service law."""
+    return sdps.probability(load, share, n)
+
+
+@declare("2.1, 3", Cost.QUICK)
+def SDPS_SLOWDOWN(
+    load: Load, share: Share, k: Annotated[float, Kind.NUMBER, "The order of the moment, up to 20; 1 if left out."] = 1.0
+) -> float:
+    """Mean sojourn time per unit of demand; with k, the k-th moment of the slowdown that an arriving job meets."""
+    return sdps.slowdown(load, share, k)
+
+
+@declare("2.1, 3", Cost.QUICK)
+def SDPS_SCV_BOUND(load: Load, share: Share) -> float:
+    """Upper bound on the scv of the sojourn time of a job of any given demand. Very small jobs attain it.
+
+    Brandt and Brandt, equation 2.1.
+    """
+    return sdps.scv_bound(load, share)
+
+
+@declare("2.1, 3, 1, 4")
+def SDPS_SCV_APP1(load: Load, share: Share, b1: B1, scv: Scv, x: Demand = None) -> float:
+    """Approximate scv of the sojourn time, from the system with deterministic service. Best for a low scv.
+
+    Brandt and Brandt, equations 2.5 and 3.4. Up to 1,000 servers. With several servers, x may be at most (scv + 1) b1.
+    """
+    return sdps.scv_app1(load, share, b1, scv, x)
+
+
+@declare("2.1, 3, 1, 4")
+def SDPS_SCV_APP2(load: Load, share: Share, b1: B1, scv: Scv, x: Demand = None) -> float:
+    """Approximate scv of the sojourn time, from the system with exponential service. Best for an scv of 1 or more.
+
+    Brandt and Brandt, equations 2.9 and 3.6.
+    """
+    return sdps.scv_app2(load, share, b1, scv, x)
+
+
+@declare('2.1, 3, "h2(mean=1, scv=4)"')
+def SDPS_SCV(load: Load, share: Share, service: Service, x: Demand = None) -> float:
+    """Exact scv of the sojourn time: any law with one server; deterministic and phase-type laws with several."""
+    return sdps.scv(load, share, service, x)
+
+
+@declare('2.1, 3, "exp(mean=1)", 8')
+def SDPS_TAIL(load: Load, share: Share, service: Service, t: Time, x: Demand = None) -> float:
+    """Exact probability that the sojourn time exceeds t: any law with one server; phase-type laws with several."""
+    return sdps.tail(load, share, service, t, x)
+
+
+@declare('2.1, 3, "exp(mean=1)", 0.95')
+def SDPS_PERCENTILE(load: Load, share: Share, service: Service, p: Probability, x: Demand = None) -> float:
+    """Exact percentile of the sojourn time: any law with one server; phase-type laws with several."""
+    return sdps.percentile(load, share, service, p, x)
+
+
+@declare('2.1, 3, "uniform(low=0, high=2)"')
+def SDPS_SIMULATE(
+    load: Load,
+    share: Share,
+    service: Service,
+    x: Demand = None,
+    jobs: Annotated[float, Kind.NUMBER, "How many independent jobs to simulate, 1,000 to 10 million; 20,000 if left out."] = DEFAULT_JOBS,
+    seed: Annotated[float, Kind.NUMBER, "A whole number that fixes the random draws; 1 if left out."] = 1.0,
+) -> Grid:
+    """Simulated mean, scv and percentiles of the sojourn time with 95% confidence intervals, for any law and sharing.
+    A table of 7 rows and 4 columns.
+
+    A figure that the sample cannot support, such as the scv under a very heavy tail, is #N/A.
+    """
+    unsupported = Failure(NA, "The sample is too small to support this figure; simulate more jobs.")
+    table = sdps.simulate(load, share, service, x, jobs, seed)
+    rows = [[label, *(unsupported if part is None else part for part in estimate)] for label, estimate in table.items()]
+    return [["sojourn time", "estimate", "95% low", "95% high"], *rows]
+
+
+@declare("90, 1.05", Cost.QUICK)
+def SDPS_MIN_SERVERS(
+    load: Load, slowdown: Annotated[float, Kind.NUMBER, "The most mean sojourn time per unit of demand, above 1."]
+) -> float:
+    """Least whole number of servers that keeps the mean slowdown at or below a target. Exact for every service law."""
+    return sdps.min_servers(load, slowdown)

@@ -1,0 +1,53 @@
+"""What installing into any spreadsheet program has in common."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from xl_psq import __version__
+
+PYTHON_FLAGS = ("-E", "-P")
+"""Ignore PYTHON* variables and keep the current folder off the path, so no workbook's surroundings choose a module."""
+
+
+class UserError(ValueError):
+    """A mistake or an obstacle, in one plain sentence."""
+
+
+class Check(NamedTuple):
+    """One link in the chain from a cell to Python. `fix` is empty if it holds."""
+
+    finding: str
+    fix: str = ""
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Write beside the target and rename, so that a failure leaves the old file and no half-written one."""
+    path = Path(os.path.realpath(path))
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".xl-psq-") as folder:
+            draft = Path(folder, "draft")
+            draft.write_bytes(content)
+            if path.exists():
+                draft.chmod(path.stat().st_mode)
+            draft.replace(path)
+    except PermissionError as error:
+        raise UserError(f"Cannot write {path}: it is open in Excel or protected, so close it and try again.") from error
+    except OSError as error:
+        raise UserError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def check_interpreter(python: str, host: str) -> Check:
+    """Whether this interpreter starts and has this version of the functions."""
+    fix = f"Run: xl-psq install {host}"
+    try:
+        command = [python, *PYTHON_FLAGS, "-c", "import xl_psq_udfs; print(xl_psq_udfs.PSQ_VERSION())"]
+        version = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout.strip()
+    except (OSError, subprocess.SubprocessError):
+        return Check(f"The add-in's Python, {python}, does not start or cannot import xl-psq.", fix)
+    if version != __version__:
+        return Check(f"The add-in's Python has xl-psq {version}, while {sys.executable} has {__version__}.", fix)
+    return Check(f"The add-in's Python, {python}, runs xl-psq {version}.")

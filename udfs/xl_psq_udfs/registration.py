@@ -1,0 +1,48 @@
+"""Turning a declaration into an xlwings user-defined function."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import xlwings
+
+from xl_psq_udfs.declaration import Kind, SheetFunction
+from xl_psq_udfs.evaluation import evaluate
+
+
+def category(function: SheetFunction) -> str:
+    """The function's group in Excel's function wizard."""
+    return f"xl-psq: {function.family}"
+
+
+def as_udf(function: SheetFunction) -> Callable[..., Any]:
+    """A function that behaves as a cell does, registered with xlwings wherever xlwings registers any.
+
+    It carries no type hints, because xlwings would take them for conversions.
+    """
+    signature = inspect.Signature(
+        [
+            inspect.Parameter(parameter.name, inspect.Parameter.VAR_POSITIONAL)
+            if parameter.kind is Kind.REST
+            else inspect.Parameter(
+                parameter.name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None if parameter.optional else inspect.Parameter.empty
+            )
+            for parameter in function.parameters
+        ]
+    )
+
+    def udf(*arguments: Any, **named: Any) -> Any:
+        if named:
+            bound = signature.bind(*arguments, **named)
+            bound.apply_defaults()
+            arguments = bound.args
+        return evaluate(function, arguments)
+
+    udf.__name__ = udf.__qualname__ = function.name
+    udf.__module__, udf.__doc__, udf.__annotations__ = "xl_psq_udfs", function.help, {}
+    udf.__signature__ = signature  # type: ignore[attr-defined]
+    registered = xlwings.func(category=category(function))(udf)
+    for parameter in function.parameters:
+        # Without these options an error would arrive as a blank, and a column as a row.
+        registered = xlwings.arg(parameter.name, doc=parameter.help, ndim=2, err_to_str=True)(registered)
+    return registered

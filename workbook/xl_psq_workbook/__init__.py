@@ -1,0 +1,1 @@
+"""Workbooks: the template, reports, recalculation, file input and the command line."""

@@ -1,0 +1,94 @@
+"""The embedded engine, formualizer, with our functions in it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import formualizer
+
+from xl_psq_udfs.cells import Failure, Grid
+from xl_psq_udfs.declaration import FUNCTIONS, SheetFunction
+from xl_psq_udfs.evaluation import evaluate
+from xl_psq_udfs.hosts import UserError
+from xl_psq_workbook.engine.formulas import Reader, for_engine
+from xl_psq_workbook.engine.package import ErrorValue, Position
+
+_ERRORS = {
+    "Null": "#NULL!", "Div": "#DIV/0!", "Value": "#VALUE!", "Ref": "#REF!", "Name": "#NAME?", "Num": "#NUM!", "Na": "#N/A",
+    "Spill": "#SPILL!", "Calc": "#CALC!",
+}  # fmt: skip
+_KINDS = {text: kind for kind, text in _ERRORS.items()}
+
+
+class Unsupported(str):
+    """Stands for a value that the engine could not find; the text says what stopped it."""
+
+
+class Session:
+    """One workbook in the engine. `reasons` collects why our functions gave errors."""
+
+    def __init__(self, content: bytes | None = None) -> None:
+        settings = formualizer.EvaluationConfig()
+        settings.enable_parallel = False
+        config = formualizer.WorkbookConfig(eval_config=settings)
+        self.book = formualizer.Workbook(config=config) if content is None else formualizer.Workbook.from_bytes(content, config=config)
+        self.book.set_temporal_egress("serial")
+        self.reasons: list[str] = []
+        self._interrupted = False
+        for name, function in FUNCTIONS.items():
+            self.book.register_function(name, self._callback(function))
+
+    def _callback(self, function: SheetFunction) -> Callable[..., Any]:
+        def as_error(failure: Failure) -> dict[str, str]:
+            self.reasons.append(f"{function.name}: {failure.reason}")
+            return {"type": "Error", "kind": _KINDS.get(failure.code, "Value")}
+
+        def call(*arguments: Any) -> Any:
+            try:
+                return evaluate(function, [_from_engine(argument) for argument in arguments], as_error)
+            except KeyboardInterrupt:  # the engine would turn it into an error in one cell, and go on
+                self._interrupted = True
+                self.book.cancel()
+                raise
+
+        return call
+
+    def calculate(self) -> None:
+        try:
+            self.book.evaluate_all()
+        except formualizer.ExcelEvaluationError as error:
+            if not self._interrupted:
+                raise UserError(f"The engine could not calculate this ({error}).") from error
+        if self._interrupted:
+            raise KeyboardInterrupt
+
+    def value(self, sheet: str, position: Position) -> Any:
+        value = self.book.get_value(sheet, *position)
+        if not isinstance(value, dict):
+            return value
+        if value.get("kind") in _ERRORS and value["kind"] != "Spill":
+            return ErrorValue(_ERRORS[value["kind"]])
+        causes = {"Circ": "a circular reference", "Spill": "an array with no room"}
+        return Unsupported(causes.get(value.get("kind", ""), "a feature that the engine lacks"))
+
+
+def _from_engine(value: Any) -> Any:
+    if isinstance(value, list):
+        return [[_from_engine(cell) if isinstance(cell, dict) else cell for cell in row] for row in value]
+    return _ERRORS.get(value.get("kind", ""), "#VALUE!") if isinstance(value, dict) else value
+
+
+def evaluate_formula(formula: str) -> tuple[Grid, list[str]]:
+    """The cells that a formula fills on an empty sheet, and the reasons for errors met on the way."""
+    text = formula.strip().removeprefix("=")
+    if obstacle := Reader({}).obstacle(text):
+        raise UserError(f"Cannot calculate {obstacle}; check the spelling and the brackets, and separate arguments with commas.")
+    session, (top, left) = Session(), (1, 10_000)  # far from any cell that the formula may name
+    session.book.add_sheet("Sheet1")
+    session.book.set_formula("Sheet1", top, left, "=" + for_engine(text))
+    session.calculate()
+    rows: Grid = []
+    while session.value("Sheet1", (top + len(rows), left)) is not None:
+        rows.append(row := [])
+        while (value := session.value("Sheet1", (top + len(rows) - 1, left + len(row)))) is not None:
+            row.append(value)
+    return rows, session.reasons
