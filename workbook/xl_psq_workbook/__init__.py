@@ -1,1 +1,7 @@
-"""Workbooks: the template, reports, recalculation, file input and the command line."""
+"""Workbooks: the template, sizing reports, recalculation, and the command line."""
+
+from xl_psq_udfs.hosts import UserError
+from xl_psq_workbook.engine.recalculation import recalculate
+from xl_psq_workbook.report import write_report
+
+__all__ = ["UserError", "recalculate", "write_report"]

@@ -61,7 +61,7 @@ def build(python: str = sys.executable) -> bytes:
 
 
 def _type(parameter: Parameter) -> str:
-    """Only as a matrix does a blank cell differ from 0, but only `any` may be left out."""
+    """Calc takes an argument for optional exactly if its type is `any`."""
     if parameter.kind is Kind.REST:
         return "sequence<any>"
     return "any" if parameter.optional else "sequence< sequence<any> >"

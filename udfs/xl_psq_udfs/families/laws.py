@@ -88,7 +88,7 @@ def SVC_MOMENT(service: Service, k: Annotated[float, Kind.NUMBER, "The order of 
     return law(service).moment(k)
 
 
-@declare('"uniform(low=0, high=2)"', Cost.QUICK)
+@declare('"cox2(mean1=1, mean2=4, p=0.25)"', Cost.QUICK)
 def SVC_SCV(service: Service) -> float:
     """Variance of a law over its squared mean."""
     return law(service).scv

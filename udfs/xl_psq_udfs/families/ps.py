@@ -19,7 +19,7 @@ def PS_ES(rho: Rho, b1: B1) -> float:
 
 @declare("0.7, 1, 5", Cost.CLOSED_FORM)
 def PS_ES2_APP(rho: Rho, b1: B1, b2: B2) -> float:
-    """Simple approximation of E[S^2] from two moments. Within 9% up to an scv of 6.
+    """Simple approximation of E[S^2] from two moments. Within 9% in the paper's tables; worse for a large third moment.
 
     Van den Berg (1989), equation 4.4. Exact for exponential service.
     """
@@ -28,7 +28,7 @@ def PS_ES2_APP(rho: Rho, b1: B1, b2: B2) -> float:
 
 @declare("0.7, 1, 1.5", Cost.CLOSED_FORM)
 def PS_ES2_APP1(rho: Rho, b1: B1, b2: B2) -> float:
-    """Approximation of E[S^2] from two moments. Within 0.4% for an scv up to 1, and 5% up to 6.
+    """Approximation of E[S^2] from two moments. Within 0.4% in the paper's tables for an scv up to 1; worse above.
 
     Van den Berg (1989), equation 4.6. Exact for deterministic and for exponential service.
     """
@@ -46,7 +46,7 @@ def PS_ES2_APP2(rho: Rho, b1: B1, b2: B2, b3: B3) -> float:
 
 @declare("0.7, 1, 1.5", Cost.CLOSED_FORM)
 def PS_ES2_APPX(rho: Rho, b1: B1, x: JobDemand) -> float:
-    """Approximation of E[S^2] for a small job of demand x. Within 7% up to x = 2 b1.
+    """Approximation of E[S^2] for a small job of demand x. Within 7% in the paper's tables up to x = 2 b1.
 
     Van den Berg (1989), equation 3.1. Gives #NUM! where it leaves the bounds that hold for every law.
     """

@@ -119,7 +119,7 @@ def _spread(session: Session, formulas: dict[Place, Formula], left: dict[Place, 
         for position in formulas[sheet, first].cells:
             report = session.book.dependents(f"{quote_sheetname(sheet)}!{address(position)}", max_results=2**31, max_work=2**40)
             for dependent in report.dependents:
-                own_sheet, _, cell = dependent.address.rpartition("!")
+                own_sheet, _, cell = dependent.cell.rpartition("!")
                 own_sheet = own_sheet[1:-1].replace("''", "'") if own_sheet.startswith("'") else own_sheet
                 place = own_sheet, coordinate_to_tuple(cell)
                 if place in formulas and place not in left:

@@ -1,0 +1,67 @@
+"""Sharing a costly solver between many links, by interpolating between a few of them."""
+
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+_EXACT_UP_TO = 12
+
+
+class Point(NamedTuple):
+    """The spare capacity that a target needs, and how it was found. `spare` is None if there is no answer."""
+
+    spare: float | None
+    method: str
+    interpolated: bool = False
+
+
+def along_curve(solve: Callable[[float], Point], places: Iterable[float], done: Callable[[int], object]) -> dict[float, Point]:
+    """`solve` at every place above 0, where the spare capacity is a smooth function of the place.
+
+    An interval is halved until the value at its middle was foreseen to within the tolerance. Interpolated
+    values get that tolerance added, so that they err on the side of more capacity.
+    """
+    ordered = np.array(sorted(set(places)))
+    if not len(ordered):
+        return {}
+    logs = np.log(ordered)
+    known: dict[int, Point] = {}
+
+    def settle(index: int) -> None:
+        if index not in known:
+            known[index] = solve(float(ordered[index]))
+            done(1)
+
+    def foreseen(indices: list[int]) -> np.ndarray:
+        nodes = sorted(index for index, point in known.items() if point.spare)
+        return np.exp(scipy.interpolate.PchipInterpolator(logs[nodes], np.log([known[index].spare or 0 for index in nodes]))(logs[indices]))
+
+    def tolerance(index: int, spare: float) -> float:
+        return min(3e-4 * abs(ordered[index] - spare), 3e-3 * spare)
+
+    seeds = np.searchsorted(logs, np.linspace(logs[0], logs[-1], 4)).clip(0, len(logs) - 1).tolist()
+    for index in range(len(logs)) if len(logs) <= _EXACT_UP_TO else seeds:
+        settle(index)
+    results: dict[int, Point] = {}
+    nodes = sorted(known)
+    pending = list(pairwise(nodes))
+    while pending:
+        low, high = pending.pop(0)
+        inside = list(range(low + 1, high))
+        if not inside:
+            continue
+        middle = inside[int(np.abs(logs[inside] - (logs[low] + logs[high]) / 2).argmin())]
+        alike = known[low].method == known[high].method
+        expected = foreseen([middle])[0] if alike and known[low].spare and known[high].spare else None
+        settle(middle)
+        found, central = known[middle], abs(2 * logs[middle] - logs[low] - logs[high]) < 0.5 * (logs[high] - logs[low])
+        if expected and found.spare and central and found.method == known[low].method and abs(expected - found.spare) <= tolerance(middle, found.spare):
+            for index, spare in zip(inside, foreseen(inside).tolist(), strict=True):
+                results[index] = Point(spare + tolerance(index, spare), found.method, interpolated=True)
+            done(len(inside) - 1)
+        else:
+            pending += [(low, middle), (middle, high)]
+    return {float(ordered[index]): point for index, point in (results | known).items()}

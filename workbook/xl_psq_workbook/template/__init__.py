@@ -1,0 +1,42 @@
+"""The template workbook, in two editions: one for the add-in, and one whose functions are named LAMBDAs."""
+
+import io
+
+from openpyxl import Workbook
+
+from xl_psq_workbook import style
+from xl_psq_workbook.engine.recalculation import recalculated
+from xl_psq_workbook.template import calculator, exact, guide, lambdas, models, sizing, tables
+
+FILE_NAMES = {"addin": "xl_psq_template.xlsx", "lambda": "xl_psq_lambda.xlsx"}
+
+
+def formulas_only(edition: str = "addin") -> bytes:
+    """The template without stored values."""
+    has_addin = edition == "addin"
+    book = Workbook()
+    book.remove(book.worksheets[0])
+    book.properties.creator, book.properties.title = "xl-psq", "xl-psq"
+    style.add_styles(book)
+    pages = [calculator.add(book, has_addin)]
+    if has_addin:
+        sheets = sizing.add, exact.add_distribution, exact.add_accuracy, models.add_feedback, models.add_exchange, models.add_arrivals
+        pages += [add(book) for add in sheets]
+    pages += [*tables.add(book, has_addin), guide.add_functions(book, None if has_addin else lambdas.limits())]
+    guide.add_start(book, pages, has_addin)
+    if not has_addin:
+        lambdas.define(book)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def build(edition: str = "addin") -> bytes:
+    """The template, with the values of its formulas stored so that it reads correctly in a preview.
+
+    The embedded engine has no named LAMBDAs, so for that edition it calls their Python twins.
+    """
+    result = recalculated(formulas_only(edition))
+    if result.left:
+        raise RuntimeError(f"The engine left cells of the template uncalculated: {result.left}")
+    return result.content

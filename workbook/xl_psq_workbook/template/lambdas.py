@@ -1,0 +1,82 @@
+"""Turning the definitions in lambda_definitions.toml into the defined names that an xlsx file stores."""
+
+import re
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.workbook.defined_name import DefinedName
+
+from xl_psq import __version__
+from xl_psq_udfs.declaration import FUNCTIONS, Kind, Parameter
+
+_NEWER_FUNCTIONS = {"LAMBDA", "LET", "ISOMITTED", "NUMBERVALUE", "POISSON.DIST"}
+_WORD = re.compile(r'"[^"]*"|\[[a-z_0-9]+\]|(?<![\w.#/])[A-Za-z_][\w.]*|(?<=/)[a-zA-Z_][\w.]*')
+
+
+@cache
+def _definitions() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(files(__package__).joinpath("lambda_definitions.toml").read_text("utf-8"))
+
+
+def limits() -> dict[str, str]:
+    """Each sheet function of this edition, with what the edition leaves out of it."""
+    return {name: definition.get("limits", "") for name, definition in _definitions().items() if name in FUNCTIONS}
+
+
+def define(book: Workbook) -> None:
+    """Add every function and helper to a workbook."""
+    for name in _definitions():
+        comment = FUNCTIONS[name].help if name in FUNCTIONS else "A part that xl-psq's functions use; do not call it."
+        book.defined_names[name] = DefinedName(name, comment=comment, attr_text=stored_form(formula(name)))
+
+
+def formula(name: str) -> str:
+    """A function as it would be typed into Excel's Name Manager."""
+    definition = _definitions()[name]
+    body = definition["value"].replace("{version}", __version__)
+    for condition, error in reversed(definition.get("refuse", [])):
+        body = f"IF({condition},{error},{body})"
+    body = re.sub(r"\n\s*", "", _let(definition.get("let", {}), body))
+    if "parameters" in definition:
+        typed = f"LAMBDA({','.join(definition['parameters'])},{body})"
+    else:
+        typed = _with_checked_arguments(FUNCTIONS[name].parameters, body)
+    return re.sub(r"\brho\b", "rho_", typed)  # the calculator defines the name rho, which not every reader lets a parameter hide
+
+
+def _let(steps: dict[str, str], body: str) -> str:
+    return f"LET({','.join(f'{name},{step}' for name, step in steps.items())},{body})" if steps else body
+
+
+def _with_checked_arguments(parameters: tuple[Parameter, ...], body: str) -> str:
+    """Read the arguments by the rules of every sheet function: errors pass, text is read, a required blank is #VALUE!."""
+    names = [re.sub(r"(\d)", r"_\1", parameter.name) for parameter in parameters]
+    body = _WORD.sub(lambda word: word[0] + "_read" if word[0] in names else word[0], body)
+    steps, given = {}, {}
+    for name, parameter in zip(names, parameters, strict=True):
+        given[name] = f'IF(ISOMITTED({name}),"",{name})' if parameter.optional else name
+        if parameter.kind is Kind.NUMBER:
+            steps[name + "_read"] = ("" if parameter.optional else "1*") + f"PSQ_PART_NUMBER({given[name]})"
+        else:
+            steps[name + "_read"] = name
+    for name in reversed(names):
+        body = f"IF(ISERROR({name}_read),{name}_read,{body})"
+    for name in reversed(names):
+        body = f"IF(ISERROR({given[name]}),{name},{body})"
+    declared = [f"[{name}]" if parameter.optional else name for name, parameter in zip(names, parameters, strict=True)]
+    return f"LAMBDA({','.join([*declared, _let(steps, body)])})"
+
+
+def stored_form(typed: str) -> str:
+    """Add the prefixes that files need: for newer functions, for optional parameters, and for every other local name."""
+
+    def prefixed(word: re.Match[str]) -> str:
+        text = word[0]
+        if text[0] == "[":
+            return "_xlop." + text[1:-1]
+        return "_xlfn." + text if text in _NEWER_FUNCTIONS else "_xlpm." + text if text[0].islower() else text
+
+    return _WORD.sub(prefixed, typed)

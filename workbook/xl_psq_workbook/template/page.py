@@ -1,0 +1,142 @@
+"""Laying out one sheet of the template, from the top down."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from openpyxl import Workbook
+from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.datavalidation import DataValidation
+from openpyxl.worksheet.pagebreak import Break
+
+from xl_psq_workbook import style
+
+FIGURE, PERCENT, FIXED = "#,##0.000", "0.00%", "0.00"
+
+
+class Rule(NamedTuple):
+    """What an input cell accepts: a formula in which {0} stands for the cell, and the same in words."""
+
+    formula: str
+    words: str
+
+
+POSITIVE = Rule("AND(ISNUMBER({0}),{0}>0)", "Enter a number above 0.")
+NONNEGATIVE = Rule("AND(ISNUMBER({0}),{0}>=0)", "Enter a number, 0 or more.")
+AT_LEAST_ONE = Rule("AND(ISNUMBER({0}),{0}>=1)", "Enter a number, 1 or more.")
+FRACTION = Rule("AND(ISNUMBER({0}),{0}>=0,{0}<1)", "Enter a number from 0 to below 1.")
+WHOLE = Rule("AND(ISNUMBER({0}),{0}>=0,{0}=INT({0}))", "Enter a whole number.")
+TEXT = Rule("ISTEXT({0})", "Enter a law, such as h2(mean=1, scv=4).")
+
+
+def blank_or(cell: str) -> str:
+    """An optional argument from a cell that may be blank, in the form that Calc needs too."""
+    return f'IF({cell}="","",{cell})'
+
+
+class Page:
+    """A sheet, and the next free row on it. `purpose` describes it on the start sheet."""
+
+    def __init__(self, book: Workbook, name: str, purpose: str, widths: Sequence[float], landscape: bool = True) -> None:
+        self.sheet, self.name, self.purpose, self.row = book.create_sheet(name), name, purpose, 1
+        self._widths = widths
+        style.set_up(self.sheet, widths, landscape)
+
+    def put(self, row: int, column: int, value: Any, look: str = "value", number_format: str = "General", span: int = 1) -> str:
+        """Fill a cell, merged over `span` columns, and return its absolute address."""
+        cell = self.sheet.cell(row, column, value)
+        cell.style, cell.number_format = "psq " + look, number_format
+        if span > 1:
+            self.sheet.merge_cells(start_row=row, end_row=row, start_column=column, end_column=column + span - 1)
+        if cell.alignment.wrap_text and isinstance(value, str) and not value.startswith("="):
+            self.make_room(row, style.height_for(value, sum(self._widths[column - 1 : column - 1 + span]) or 13))
+        return f"${get_column_letter(column)}${row}"
+
+    def make_room(self, row: int, height: float) -> None:
+        dimension = self.sheet.row_dimensions[row]
+        dimension.height = max(dimension.height or 0, height)
+
+    def entry(self, row: int, column: int, value: Any, rule: Rule | None, number_format: str = "General", span: int = 1) -> str:
+        """An input cell."""
+        address = self.put(row, column, value, "long input" if span > 1 else "input", number_format, span)
+        if rule:
+            formula = rule.formula.format(address.replace("$", ""))
+            check = DataValidation("custom", formula, allow_blank=True, showErrorMessage=True, error=rule.words)
+            check.add(address.replace("$", ""))
+            self.sheet.add_data_validation(check)
+        return address
+
+    def title(self, text: str, explanation: str, span: int | None = None) -> None:
+        self.put(1, 1, text, "title")
+        self.make_room(1, 26)
+        self.row = 2
+        self.note(explanation, span, "text")
+
+    def heading(self, text: str, new_page: bool = False) -> None:
+        if new_page:
+            self.sheet.row_breaks.append(Break(id=self.row))
+        self.put(self.row + 1, 1, text, "heading")
+        self.make_room(self.row + 1, 20)
+        self.row += 2
+
+    def note(self, text: str, span: int | None = None, look: str = "note") -> None:
+        self.put(self.row, 1, text, look, span=span or len(self._widths))
+        self.row += 1
+
+    def ask(self, label: str, value: Any, rule: Rule | None, aside: str = "", number_format: str = "General", span: int = 1) -> str:
+        """A labelled input on the next row."""
+        address = self.entry(self.row, 2, value, rule, number_format, span)
+        self._finish_line(label, aside, "aside", span)
+        return address
+
+    def tell(self, label: str, formula: str, number_format: str = FIGURE, aside: str = "", look: str = "value", span: int = 1) -> str:
+        """A labelled formula on the next row."""
+        address = self.put(self.row, 2, "=" + formula, look, number_format, span)
+        self._finish_line(label, aside, "aside", span)
+        return address
+
+    def call(self, label: str, name: str, *arguments: str, number_format: str = FIGURE, look: str = "value") -> str:
+        """A labelled call of one of our functions, with the reason beside it if it gives an error."""
+        address = self.put(self.row, 2, f"={name}({','.join(arguments)})", look, number_format)
+        self._finish_line(label, reason(address, name, arguments), "reason", 1)
+        return address
+
+    def _finish_line(self, label: str, aside: str, look: str, span: int) -> None:
+        self.put(self.row, 1, label, "label")
+        if aside:
+            self.put(self.row, 2 + span, aside, look, span=len(self._widths) - 1 - span)
+        self.row += 1
+
+    def header(self, labels: Sequence[str], column: int = 1, texts: int = 0) -> int:
+        """A header row, of which the first `texts` columns hold text. Returns its number."""
+        for offset, label in enumerate(labels):
+            self.put(self.row, column + offset, label, "text header" if offset < texts else "header")
+        self.row += 1
+        return self.row - 1
+
+    def line(self, first: Any, rule: Rule | None, formulas: Sequence[str], formats: Sequence[str], first_format: str = "General") -> None:
+        """A table row. Its first cell is an input if it has a rule; in the formulas, @ stands for that cell."""
+        if rule:
+            self.entry(self.row, 1, first, rule, first_format)
+        else:
+            self.put(self.row, 1, first, "label" if isinstance(first, str) and first[0] != "=" else "value", first_format)
+        for column, (formula, number_format) in enumerate(zip(formulas, formats, strict=True), 2):
+            self.put(self.row, column, "=" + formula.replace("@", f"$A{self.row}").replace("{row}", str(self.row)), "value", number_format)
+        self.row += 1
+
+    def chart(self, header_row: int, columns: Sequence[int], anchor: str, titles: tuple[str, str, str], size: tuple[float, float] = (14, 8)) -> Any:
+        """Chart the table just written against its first column. The titles are the chart's and its axes'."""
+        chart = style.line_chart(self.sheet, 1, columns, header_row, self.row - 1)
+        style.label_chart(chart, *titles)
+        chart.width, chart.height = size
+        chart.x_axis.number_format = chart.y_axis.number_format = "General"
+        self.sheet.add_chart(chart, anchor)
+        return chart
+
+    def on_one_page(self) -> None:
+        self.sheet.page_setup.fitToHeight = 1
+
+
+def reason(cell: str, name: str, arguments: Sequence[str]) -> str:
+    """A formula that explains an error in `cell`, and is empty otherwise."""
+    why = ",".join([f'"{name}"', *arguments])
+    return f'=IF(ISERROR({cell}),IFERROR(PSQ_WHY({why}),"An input is in error, or the add-in is not loaded."),"")'
