@@ -1,6 +1,7 @@
 """Poisson probabilities that keep their precision at large counts."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,5 +17,6 @@ def poisson_term(count: float, mean: Numbers) -> Numbers:
         peak = count * math.log(count) - count - math.lgamma(count + 1)
     else:
         peak = -math.log(2 * math.pi * count) / 2 - 1 / (12 * count) + 1 / (360 * count**3)
-    ratio = np.log(np.maximum(mean / count, 1e-320))
-    return np.exp(peak - count * (np.expm1(ratio) - ratio))
+    functions: Any = math if isinstance(mean, float) else np  # math is ten times as quick on one number
+    ratio = functions.log(mean / count + 1e-320)
+    return functions.exp(peak - count * (functions.expm1(ratio) - ratio))

@@ -87,23 +87,23 @@ def quantile(ordered: Array, p: float, confidence: float = CONFIDENCE) -> Estima
 
 def _well_sampled(shape: Shape, k: int, count: int) -> bool:
     """Whether sums of X^k over `count` jobs are shared among enough of them for a normal interval."""
-    return shape.moment(2 * k) / 60 <= count * shape.moment(k) ** 2 / 3600 < math.inf
+    return 60 * shape.moment(2 * k) <= count * shape.moment(k) ** 2 < math.inf
 
 
 def _ratio(top: Array, bottom: Array) -> Estimate:
-    """The ratio of two means. The interval is widened for skewness (Hall 1992), and withheld if that is extreme."""
+    """The ratio of two means. The interval is widened on its skewed side by twice the Edgeworth term."""
     value = float(top.sum() / bottom.sum())
     residuals = (top - value * bottom) / bottom.mean()
     spread = float(residuals.std())
     if spread <= 1e-12 * value:
         return Estimate(value, None, None)
     skew = float(np.mean((residuals / spread) ** 3)) / math.sqrt(len(top))
-    if abs(skew) > 0.4:
-        return Estimate(value, None, None)
     score = float(scipy.special.ndtri((1 + CONFIDENCE) / 2))
-    widening = skew * (2 * score**2 + 1) / 6
     error = spread / math.sqrt(len(top))
-    return Estimate(value, max(value - error * (score + max(-widening, 0)), 0.0), value + error * (score + max(widening, 0)))
+    # A sample that missed the rare large terms understates both its spread and its skewness.
+    widening = abs(skew) * (2 * score**2 + 1) / 3
+    below, above = (score, score + widening) if skew > 0 else (score + widening, score)
+    return Estimate(value, max(value - error * below, 0.0), value + error * above)
 
 
 def _run(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.random.Generator) -> Array:

@@ -42,10 +42,12 @@ def build(python: str = sys.executable) -> bytes:
             f'<identifier value="{IDENTIFIER}"/><version value="{__version__}"/>'
             '<display-name><name lang="en">xl-psq: processor-sharing functions</name></display-name></description>'
         ),
+        # Not listed as a com.sun.star.sheet.AddIn: Calc would then start Python for every workbook, and refuse to
+        # open any if its Python is broken. The configuration alone makes Calc load the service on first use.
         "functions.components": (
             '<components xmlns="http://openoffice.org/2010/uno-components">'
             '<component loader="com.sun.star.loader.Python" uri="./shim.py">'
-            f'<implementation name="{_SERVICE}"><service name="com.sun.star.sheet.AddIn"/><service name="{_SERVICE}"/>'
+            f'<implementation name="{_SERVICE}"><service name="{_SERVICE}"/>'
             "</implementation></component></components>"
         ),
         "functions.idl": _interface(),

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,13 +30,19 @@ def found() -> bool:
     return program("unopkg") is not None
 
 
+def environment() -> dict[str, str]:
+    """This environment without virtual environments, whose python3 LibreOffice on Linux would take for its own."""
+    folders = [folder for folder in os.get_exec_path() if not Path(folder).parent.joinpath("pyvenv.cfg").is_file()]
+    return {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")} | {"PATH": os.pathsep.join(folders)}
+
+
 def run(name: str, *arguments: str) -> subprocess.CompletedProcess[str]:
     """Run one of LibreOffice's programs."""
     path = program(name)
     if path is None:
         raise UserError(f"LibreOffice was not found. {_GET_IT}")
     try:
-        return subprocess.run([path, *arguments], capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL, timeout=600)
+        return subprocess.run([path, *arguments], capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL, env=environment(), timeout=600)
     except subprocess.TimeoutExpired as error:
         raise UserError("LibreOffice did not answer; close it and try again.") from error
 
@@ -71,7 +78,9 @@ def install() -> str:
         package = Path(folder, "xl_psq.oxt")
         package.write_bytes(build())
         _change("add", "--force", str(package))
-    return "Installed the extension into LibreOffice Calc. Restart it if it is open."
+    active = sys.platform == "linux" and environment()["PATH"] != os.pathsep.join(os.get_exec_path())
+    caution = " Start it from the desktop: an active virtual environment breaks its Python." * active
+    return f"Installed the extension into LibreOffice Calc. Restart it if it is open.{caution}"
 
 
 def uninstall() -> str:

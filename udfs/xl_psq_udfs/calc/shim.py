@@ -93,4 +93,4 @@ for function_name in SETTINGS["functions"]:
     setattr(Functions, function_name, method(function_name, WORKER))
 
 g_ImplementationHelper = unohelper.ImplementationHelper()
-g_ImplementationHelper.addImplementation(Functions, SETTINGS["service"], ("com.sun.star.sheet.AddIn", SETTINGS["service"]))
+g_ImplementationHelper.addImplementation(Functions, SETTINGS["service"], (SETTINGS["service"],))

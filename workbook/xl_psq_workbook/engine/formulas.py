@@ -47,7 +47,7 @@ class Reader:
         try:
             tree = formualizer.parse("=" + text).to_dict()
         except (formualizer.ParserError, formualizer.TokenizerError, ValueError):
-            return "a formula that the engine cannot read"
+            return "an unreadable formula"
         for node in _nodes(tree):
             reference = str(node.get("reference", "")).upper()
             if re.match(r"'?[^\[\]!]*\[[^\]]*\][^\[\]]*!", reference):

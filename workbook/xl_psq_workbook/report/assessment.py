@@ -1,14 +1,12 @@
 """Judging each link against its targets."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from xl_psq import DomainError, QueueError, law, link
-from xl_psq.link.performance import unshared_megabits
-from xl_psq_workbook.report.curves import Point, along_curve
+from xl_psq import DomainError, QueueError, link
 from xl_psq_workbook.report.links import BadRow, Link
+from xl_psq_workbook.report.time_targets import Verdict, time_verdicts
 
 SOON_YEARS = 2
 OVERLOADED, UNREACHABLE, MISSES, SOON, MEETS = STATUSES = (
@@ -19,14 +17,6 @@ OVERLOADED, UNREACHABLE, MISSES, SOON, MEETS = STATUSES = (
     "meets target",
 )
 _MEAN_METHOD = "exact (mean value)"
-
-
-class Verdict(NamedTuple):
-    """What one target asks of a link. If `needed` is None no capacity is enough, and `method` says why."""
-
-    needed: float | None
-    most: float
-    method: str
 
 
 class Finding(NamedTuple):
@@ -74,7 +64,7 @@ class Finding(NamedTuple):
 
 def assess(links: Sequence[Link], done: Callable[[int], object]) -> tuple[list[Finding], list[BadRow]]:
     """The links by urgency, and those that cannot be judged. `done` hears of progress, two steps for each link."""
-    timed = _time_verdicts([each for each in links if each.seconds and each.sizes], done)
+    timed = time_verdicts([each for each in links if each.seconds and each.sizes], done)
     findings, bad = [], []
     for each in links:
         try:
@@ -115,60 +105,3 @@ def _throughput_verdict(each: Link, target: float) -> Verdict:
     return Verdict(needed, link.traffic_for_throughput(each.capacity, target, each.peak) if target <= each.capacity else 0.0, _MEAN_METHOD)
 
 
-def _time_verdicts(links: Sequence[Link], done: Callable[[int], object]) -> dict[int, Verdict | QueueError]:
-    """With rates multiplied by the target time, links that differ only in traffic, capacity and that time share a curve."""
-    groups = defaultdict(list)
-    for each in links:
-        groups[each.sizes, each.percentile, each.size, each.peak and each.peak * (each.seconds or 1)].append(each)
-    verdicts: dict[int, Verdict | QueueError] = {}
-    for group in groups.values():
-        try:
-            verdicts |= _Curves(group[0]).verdicts(group, done)
-        except QueueError as error:
-            verdicts |= dict.fromkeys((each.row for each in group), error)
-    return verdicts
-
-
-class _Curves:
-    """The time target of one link, for it and for links like it."""
-
-    def __init__(self, model: Link) -> None:
-        self._seconds, self._sizes = model.seconds or 1.0, law(model.sizes or "")
-        self._question = model.percentile, model.size, model.peak
-        self._alone = unshared_megabits(self._sizes, model.percentile, model.size) / self._seconds
-
-    def _capacity(self, traffic: float) -> Point:
-        try:
-            needed = link.capacity_for_time(traffic, self._sizes, self._seconds, *self._question)
-            return Point(needed - traffic, link.method(needed, traffic, self._sizes, *self._question))
-        except QueueError as error:
-            return Point(None, str(error))
-
-    def _traffic(self, capacity: float) -> Point:
-        try:
-            most = link.traffic_for_time(capacity, self._sizes, self._seconds, *self._question)
-            return Point(capacity - most, link.method(capacity, most, self._sizes, *self._question))
-        except QueueError as error:
-            return Point(None, str(error))
-
-    def verdicts(self, group: Sequence[Link], done: Callable[[int], object]) -> dict[int, Verdict | QueueError]:
-        idle = self._capacity(0.0)
-        if idle.spare is None:
-            done(2 * len(group))
-            return {each.row: Verdict(None, 0.0, _Curves(each)._capacity(0.0).method) for each in group}
-        scales = [(each.seconds or 1) / self._seconds for each in group]
-        traffics = {each.traffic * scale for each, scale in zip(group, scales, strict=True)} - {0}
-        capacities = {each.capacity * scale for each, scale in zip(group, scales, strict=True) if each.capacity * scale > self._alone}
-        done(2 * len(group) - len(traffics) - len(capacities))
-        needs = {0.0: idle} | along_curve(self._capacity, traffics, done)
-        allows = along_curve(self._traffic, capacities, done)
-        verdicts: dict[int, Verdict | QueueError] = {}
-        for each, scale in zip(group, scales, strict=True):
-            need = needs[each.traffic * scale]
-            allowed = allows.get(each.capacity * scale, Point(each.capacity * scale, ""))
-            if need.spare is None or allowed.spare is None:
-                verdicts[each.row] = QueueError((need if need.spare is None else allowed).method)
-            else:
-                method = need.method + ", interpolated" * (need.interpolated or allowed.interpolated)
-                verdicts[each.row] = Verdict(each.traffic + need.spare / scale, max(each.capacity - allowed.spare / scale, 0.0), method)
-        return verdicts

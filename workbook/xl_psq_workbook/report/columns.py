@@ -87,6 +87,6 @@ COLUMNS = (
     Column("size", "size, MB", 8, "given", "General", lambda f: f.link.size),
     Column("peak", "peak, Mbit/s", 9, "given", RATE, lambda f: f.link.peak),
     Column("growth", "growth a year", 9, "given", "0.0%", lambda f: f.link.growth),
-    Column("sizes", "sizes, MB", 27, "plain", "@", lambda f: f.link.sizes),
+    Column("sizes", "sizes, MB", 27, "plain", "@", lambda f: f.link.sizes if f.link.seconds else None),
     Column("row", "input row", 7, "printed", "0", lambda f: f.link.row),
 )

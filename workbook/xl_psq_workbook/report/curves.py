@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-_EXACT_UP_TO = 12
+EXACT_UP_TO = 12
 
 
 class Point(NamedTuple):
@@ -18,8 +18,10 @@ class Point(NamedTuple):
     interpolated: bool = False
 
 
-def along_curve(solve: Callable[[float], Point], places: Iterable[float], done: Callable[[int], object]) -> dict[float, Point]:
+def along_curve(solve: Callable[[float], Point], places: Iterable[float], sign: int, done: Callable[[int], object]) -> dict[float, Point]:
     """`solve` at every place above 0, where the spare capacity is a smooth function of the place.
+
+    The answer that is wanted is the place plus `sign` times the spare capacity.
 
     An interval is halved until the value at its middle was foreseen to within the tolerance. Interpolated
     values get that tolerance added, so that they err on the side of more capacity.
@@ -40,10 +42,10 @@ def along_curve(solve: Callable[[float], Point], places: Iterable[float], done: 
         return np.exp(scipy.interpolate.PchipInterpolator(logs[nodes], np.log([known[index].spare or 0 for index in nodes]))(logs[indices]))
 
     def tolerance(index: int, spare: float) -> float:
-        return min(3e-4 * abs(ordered[index] - spare), 3e-3 * spare)
+        return min(3e-4 * abs(ordered[index] + sign * spare), 1e-2 * spare)
 
     seeds = np.searchsorted(logs, np.linspace(logs[0], logs[-1], 4)).clip(0, len(logs) - 1).tolist()
-    for index in range(len(logs)) if len(logs) <= _EXACT_UP_TO else seeds:
+    for index in range(len(logs)) if len(logs) <= EXACT_UP_TO else seeds:
         settle(index)
     results: dict[int, Point] = {}
     nodes = sorted(known)

@@ -80,12 +80,12 @@ def write(
     book = Workbook(write_only=True)
     book.properties.creator = "xl-psq"
     style.add_styles(book)
-    summary = _Sheet(book, "Summary", (30, 21, 14, 14, 14, 3), live)
+    summary = _Sheet(book, "Summary", (30, 21, 14, 14, 14, 16, 3), live)
     ranked = _Sheet(book, "Links", [column.width for column in COLUMNS], live)
     _write_summary(summary, findings, len(bad))
     if bad:
         _write_bad_rows(_Sheet(book, "Bad rows", (10, 30, 110)), bad)
-    long_laws = _write_assumptions(_Sheet(book, "Assumptions", (22, 125)), facts, findings)
+    long_laws = _write_assumptions(_Sheet(book, "Assumptions", (30, 120)), facts, findings)
     _write_links(ranked, findings, long_laws, done)
     content = io.BytesIO()
     book.save(content)
@@ -96,11 +96,12 @@ def _write_links(page: _Sheet, findings: Sequence[Finding], long_laws: dict[str,
     page.sheet.freeze_panes, page.sheet.print_title_rows = "B2", "1:1"
     page.sheet.auto_filter.ref = f"A1:{get_column_letter(len(COLUMNS))}{len(findings) + 1}"
     page.sheet.row_dimensions[1].height = 56
+    page.sheet.print_area = f"A1:{_LETTERS['method']}{len(findings) + 1}"
     page.colour_statuses(f"B2:B{len(findings) + 2}")
     page.add(*((column.title, "top header") for column in COLUMNS))
     for finding in findings:
         cells = {key: f"{letter}{page.row + 1}" for key, letter in _LETTERS.items()} if page.live else {}
-        elsewhere = long_laws.get(finding.link.sizes or "")
+        elsewhere = long_laws.get(finding.link.sizes or "") if finding.link.seconds else None
         cells["law"] = elsewhere or cells.get("sizes", "")
         row = []
         for column in COLUMNS:
@@ -124,10 +125,10 @@ def _write_summary(page: _Sheet, findings: Sequence[Finding], bad: int) -> None:
         page.add((status, "plain"), (counts[status], "value", "#,##0", f"COUNTIF(Links!B:B,A{page.row + 1})"))
     page.add(("not judged: see Bad rows" if bad else "not judged", "plain"), (bad, "value", "#,##0"))
     page.colour_statuses(f"A{first}:B60")
-    _add_bars(page, "Links by status", "links", first - 1, (2,), "G1", 6.5).legend = None
+    _add_bars(page, "Links by status", "links", first - 1, 2, "H1", 6.5).y_axis.majorUnit = 1 if max(bad, *counts.values()) < 8 else None
     page.add()
     page.add(("The most urgent links", "heading"))
-    keys = ("link", "status", "capacity", "needed", "utilisation")
+    keys = ("link", "status", "capacity", "needed", "utilisation", "headroom")
     columns = [next(column for column in COLUMNS if column.key == key) for key in keys]
     page.sheet.row_dimensions[page.row + 1].height = 30
     page.add(*((column.title, "text header" if column.look == "plain" else "header") for column in columns))
@@ -136,18 +137,17 @@ def _write_summary(page: _Sheet, findings: Sequence[Finding], bad: int) -> None:
         mirrors = [f"Links!{_LETTERS[key]}{row}" if key != "link" else None for key in keys]
         page.add(*((c.value(finding), "plain" if c.look == "plain" else "value", c.number_format, mirror) for c, mirror in zip(columns, mirrors, strict=True)))
     if findings:
-        _add_bars(page, "Capacity of the most urgent links", "Mbit/s", top, (3, 4), "G14", 10)
+        _add_bars(page, "Headroom of the most urgent links", "growth of traffic that the target allows", top, 6, "H14", 10).y_axis.number_format = "0%"
 
 
-def _add_bars(page: _Sheet, title: str, unit: str, header_row: int, columns: Sequence[int], anchor: str, height: float) -> BarChart:
+def _add_bars(page: _Sheet, title: str, unit: str, header_row: int, column: int, anchor: str, height: float) -> BarChart:
     chart = BarChart(barDir="bar", gapWidth=60)
-    for column, colour in zip(columns, (style.NAVY, "D95F02"), strict=False):
-        chart.add_data(Reference(page.sheet, column, header_row, column, page.row), titles_from_data=True)
-        chart.series[-1].graphicalProperties.solidFill = colour
+    chart.add_data(Reference(page.sheet, column, header_row, column, page.row), titles_from_data=True)
+    chart.series[0].graphicalProperties.solidFill, chart.series[0].invertIfNegative = style.NAVY, False
     chart.set_categories(Reference(page.sheet, 1, header_row + 1, 1, page.row))
     style.label_chart(chart, title, None, unit)
     chart.x_axis.scaling.orientation, chart.y_axis.crosses, chart.y_axis.tickLblPos = "maxMin", "max", "nextTo"
-    chart.y_axis.number_format, chart.width, chart.height = "General", 15, height
+    chart.legend, chart.width, chart.height = None, 14, height
     page.sheet.add_chart(chart, anchor)
     return chart
 
