@@ -56,6 +56,10 @@ class Shape(ABC):
         """The density of the part that has one."""
 
     @abstractmethod
+    def complement(self, q: Array) -> Array:
+        """E[1 - exp(-qX)] for Re q >= 0, to full precision however large q is."""
+
+    @abstractmethod
     def remainder(self, q: Array) -> Array:
         """E[exp(-qX) - 1 + qX] for Re q >= 0, to full relative precision however small q is."""
 
@@ -86,10 +90,6 @@ class Shape(ABC):
     def nonzero(self) -> float:
         """P(X > 0)."""
         return float(self.tail(0.0))
-
-    def complement(self, q: Array) -> Array:
-        """E[1 - exp(-qX)]."""
-        return q - self.remainder(q)
 
     def quantile(self, p: float) -> float:
         """The least x with P(X <= x) >= p, or 1e-290 if that is smaller."""

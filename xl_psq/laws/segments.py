@@ -1,5 +1,6 @@
 """Laws whose distribution function is made of straight pieces and steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -53,18 +54,22 @@ class Segments(Shape):
         part = np.minimum(np.searchsorted(high, x), len(high) - 1)
         return np.where((x > low[part]) & (x <= high[part]), heights[part], 0.0)
 
+    def complement(self, q: Array) -> Array:
+        return self._transform(q, lambda start: -np.expm1(-start), lambda span, drop: (1 - drop) * span * phi(2, -span))
+
     def remainder(self, q: Array) -> Array:
+        return self._transform(q, exp_remainder, lambda span, drop: span * ((1 - drop) * span * phi(3, -span) + drop / 2))
+
+    def _transform(self, q: Array, at_start: Callable[[Array], Array], across: Callable[[Array, Array], Array]) -> Array:
+        """Sum over the parts a term in q · low, and one in q · width and 1 - exp(-q · low)."""
         probs, low, high = self._columns
         wide = high > low
         values = []
         for block in np.array_split(q.ravel(), q.size * len(probs) // 30_000 + 1):
-            start, span = np.outer(block, low), np.outer(block, (high - low)[wide])
-            at_start = exp_remainder(start)
-            value = at_start @ probs
+            start = np.outer(block, low)
+            values.append(at_start(start) @ probs)
             if wide.any():
-                drop = -np.expm1(-start[:, wide])
-                value += (span * ((1 - drop) * span * phi(3, -span) + drop / 2)) @ probs[wide]
-            values.append(value)
+                values[-1] += across(np.outer(block, (high - low)[wide]), -np.expm1(-start[:, wide])) @ probs[wide]
         return np.concatenate(values).reshape(q.shape)
 
     def sample(self, rng: np.random.Generator, count: int, biased: bool = False) -> Array:

@@ -36,20 +36,27 @@ class _RayShape(Shape):
     def _ray(self) -> tuple[Array, Array]:
         """Complex sizes, rising along one ray, and probabilities that stand for the law."""
 
-    def remainder(self, q: Array) -> Array:
-        return _in_blocks(self._remainder, q)
+    def complement(self, q: Array) -> Array:
+        return -_in_blocks(lambda block: self._series_tail(block, 1), q)
 
-    def _remainder(self, q: Array) -> Array:
-        """Small sizes go by a power series and large ones by the asymptote, which leaves few to exponentiate."""
+    def remainder(self, q: Array) -> Array:
+        return _in_blocks(lambda block: self._series_tail(block, 2), q)
+
+    def _series_tail(self, q: Array, dropped: int) -> Array:
+        """E[exp(-qX)] less the first one or two terms of its series.
+
+        Small sizes go by that series and large ones by the asymptote, which leaves few to exponentiate.
+        """
         sizes, weights = self._ray
         largest = np.abs(q).max() + 1e-300
         decay = max((q * sizes[0]).real.min() / abs(sizes[0]), 1e-300)
         first, last = np.searchsorted(np.abs(sizes), [0.5 / largest, 38 / decay])
         orders = np.arange(16)
         series = weights[:first] @ np.vander(sizes[:first] * largest, 16, increasing=True) / scipy.special.gamma(orders + 1)
-        small = np.polynomial.polynomial.polyval(-q / largest, series * (orders > 1))
-        large = q * (weights[last:] @ sizes[last:]) - weights[last:].sum()
-        return small + exp_remainder(np.outer(q, sizes[first:last])) @ weights[first:last] + large
+        small = np.polynomial.polynomial.polyval(-q / largest, series * (orders >= dropped))
+        large = (dropped - 1) * q * (weights[last:] @ sizes[last:]) - weights[last:].sum()
+        between = np.outer(q, sizes[first:last])
+        return small + (exp_remainder(between) if dropped == 2 else np.expm1(-between)) @ weights[first:last] + large
 
 
 def _log(x: Numbers) -> Numbers:
@@ -144,7 +151,7 @@ class Weibull(_RayShape):
     def _ray(self) -> tuple[Array, Array]:
         turn = math.pi / 4 / max(self.power, 1.0)
         step = _STEP * turn * 0.85
-        logs = np.arange(-36 / (1 + self.power), math.log(60 + 9 * self.power), step) - 1j * turn
+        logs = np.arange(-44 / (1 + self.power), math.log(60 + 9 * self.power), step) - 1j * turn
         return self._scale * np.exp(self.power * logs), step * np.exp(logs - np.exp(logs))
 
 
@@ -174,19 +181,12 @@ class Pareto(Shape):
     def density(self, x: Array) -> Array:
         return np.where(x < self._smallest, 0.0, self.index / x * self.tail(x))
 
-    def remainder(self, q: Array) -> Array:
-        return _in_blocks(self._remainder, q)
+    def complement(self, q: Array) -> Array:
+        return _in_blocks(lambda z: _tail_transform(z, self.index), q * self._smallest)
 
-    def _remainder(self, q: Array) -> Array:
-        z, power = q * self._smallest, self.index - 1
-        # The integral of exp(-zu) (1 + u)^-power over u > 0, with nodes that thin out quickly towards 0.
-        unit = 0.05 / (np.abs(z).max() + power + 1)
-        step = _STEP * math.pi / 4 * 0.85
-        logs = np.arange(-3.7, math.log(60 / unit / max(np.abs(z).min(), 1e-100)), step)
-        u = unit * np.exp(logs - np.exp(-logs) - 0.25j * math.pi)
-        weights = step * (1 + np.exp(-logs)) * u * np.exp(-power * scipy.special.log1p(u))
-        integral = np.exp(-np.outer(z, u)) @ weights
-        return exp_remainder(z) + z * (z * np.exp(-z) * integral - np.expm1(-z)) / power
+    def remainder(self, q: Array) -> Array:
+        power = self.index - 1
+        return _in_blocks(lambda z: exp_remainder(z) + z * _tail_transform(z, power) / power, q * self._smallest)
 
     def sample(self, rng: np.random.Generator, count: int, biased: bool = False) -> Array:
         return self._smallest * np.exp(np.minimum(rng.standard_exponential(count) / (self.index - biased), 600))
@@ -194,3 +194,13 @@ class Pareto(Shape):
     @property
     def knots(self) -> Array:
         return self._smallest * np.exp(np.arange(0, 37 if self.index > 4 else 1, 3) / self.index)
+
+
+def _tail_transform(z: Array, power: float) -> Array:
+    """z times the integral of exp(-zv) min(1, v^-power) over v > 0, with nodes that thin out quickly towards v = 1."""
+    unit = 0.05 / (np.abs(z).max() + power + 1)
+    step = _STEP * math.pi / 4 * 0.85
+    logs = np.arange(-3.7, math.log(60 / unit / max(np.abs(z).min(), 1e-100)), step)
+    u = unit * np.exp(logs - np.exp(-logs) - 0.25j * math.pi)
+    weights = step * (1 + np.exp(-logs)) * u * np.exp(-power * scipy.special.log1p(u))
+    return z * np.exp(-z) * (np.exp(-np.outer(z, u)) @ weights) - np.expm1(-z)

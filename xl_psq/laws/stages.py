@@ -47,6 +47,13 @@ class GammaMixture(Shape):
                 total += p * order / x * poisson_term(order, x / scale)
         return total
 
+    def complement(self, q: Array) -> Array:
+        total = np.zeros_like(q)
+        for p, order, scale in self.parts:
+            z = q * scale
+            total += p * (z / (1 + z) if order == 1 else -np.expm1(-order * scipy.special.log1p(z)))
+        return total
+
     def remainder(self, q: Array) -> Array:
         total = np.zeros_like(q)
         for p, order, scale in self.parts:
@@ -119,6 +126,9 @@ class Coxian(Shape):
 
     def density(self, x: Array) -> Array:
         return (1 - self.onward) / self.first * np.exp(-x / self.first) + self._in_second(x) / self.second
+
+    def complement(self, q: Array) -> Array:
+        return (self.first + self.onward * self.second / (1 + q * self.second)) * (q / (1 + q * self.first))
 
     def remainder(self, q: Array) -> Array:
         later = self.onward * self.second**2 / (1 + q * self.second)

@@ -53,7 +53,7 @@ def growth_root(exponent: Callable[[Array], Array], s: Array, guess: Array) -> t
 
 
 class Transform:
-    """log E[exp(-s S(x))] for one load and law, at the nodes s of one contour."""
+    """The transform of S(x) for one load and law, at the nodes s of one contour."""
 
     def __init__(self, rho: float, shape: Shape, s: Array) -> None:
         self._rho, self._shape, self._s = rho, shape, s
@@ -65,6 +65,7 @@ class Transform:
             root, slope = growth_root(self._exponent, s, s + pull)
             found = root[:, None], slope[:, None]
         self._roots = found[0]
+        self._lag = rho * shape.complement(self._roots[:, 0])  # the growing root less s, which would cancel
         self._residues = (s[:, None] / self._roots) ** 2 / ((1 - rho) * found[1])
 
     def _exponent(self, q: Array) -> Array:
@@ -73,17 +74,17 @@ class Transform:
     def complement(self, x: Array, copies: int) -> Array:
         """1 - E[exp(-s S(x))]^copies, with a row for each x."""
         if not self._complete or copies > 1:
-            return -np.expm1(copies * self.logarithm(x))
+            return -np.expm1(copies * (self.logarithm(x) - np.outer(x, self._s)))
         exponents = self._roots.T[:, None, :] * x[:, None]
         np.minimum(exponents.real, 200, out=exponents.real)
         rise = np.einsum("rxs,sr->xs", np.expm1(exponents), self._residues)
         return rise / (1 + rise)
 
     def logarithm(self, x: Array) -> Array:
-        """log E[exp(-s S(x))], with a row for each x."""
+        """log E[exp(-s (S(x) - x))], with a row for each x."""
         growth = np.outer(x, self._roots[:, 0])
         rest = self._rest(x, needed=growth.real.min(axis=1) < _NEGLIGIBLE)
-        return -growth - np.log(self._residues[:, 0] + rest * np.exp(-growth))
+        return -np.outer(x, self._lag) - np.log(self._residues[:, 0] + rest * np.exp(-growth))
 
     def term(self, x: float, copies: int, count: int, origin: float) -> Array:
         """One term of E[exp(-s (S(x) - origin))]^copies, as a series in D's bounded part over its growing part.
@@ -93,7 +94,7 @@ class Transform:
         residue, delay = self._residues[:, 0], (copies + count) * x
         ratio = -self._rest(np.array([x]), needed=np.array([count > 0]))[0] / residue
         ways = math.lgamma(copies + count) - math.lgamma(copies) - math.lgamma(count + 1)
-        lag = (self._roots[:, 0] - self._s) * delay + self._s * (delay - origin)
+        lag = self._lag * delay + self._s * (delay - origin)
         return np.exp(ways - copies * np.log(residue) - lag + count * np.log(np.where(ratio == 0, 1e-300, ratio)))
 
     def _rest(self, x: Array, needed: Array) -> Array:
@@ -171,4 +172,5 @@ def _all_roots(rho: float, phases: Phases, s: Array) -> tuple[Array, Array] | No
             step = ((1 - rho) * q + rho * q * q * value - s[:, None]) / derivative
             q = np.where(np.abs(step) < 1e-3 * np.abs(q), q - step, q)
     derivative = np.where(np.isfinite(derivative), derivative, 1e300)
-    return (q, derivative) if np.allclose((1 / derivative).sum(axis=1), 1, rtol=0, atol=1e-9) else None
+    at_zero = ((s[:, None] / q) ** 2 / derivative).sum(axis=1)  # (1 - rho) D(0, s)
+    return (q, derivative) if np.abs(at_zero - (1 - rho)).max() <= 1e-10 else None

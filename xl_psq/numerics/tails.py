@@ -30,7 +30,7 @@ class Accuracy(NamedTuple):
 
 
 SMOOTH = Accuracy(relative=2e-6, floor=5e-12, ceiling=1e-7, percentile=2e-6)
-KINKED = Accuracy(relative=2e-4, floor=1e-10, ceiling=1e-4, percentile=2e-4)
+KINKED = Accuracy(relative=1e-4, floor=1e-10, ceiling=2e-5, percentile=2e-4)
 ROUGH = Accuracy(relative=2e-3, floor=1e-7, ceiling=1e-4, percentile=5e-4)
 
 

@@ -65,7 +65,7 @@ Private Function ServerCommand() As String
     Dim python As String
     python = PsqInterpreter()
     ' The DLL knows only the system's code page. The short form of a path has no other letters.
-    If StrConv(StrConv(python, vbFromUnicode), vbUnicode) <> python Then
+    If python Like "*[! -~]*" Then
         python = CreateObject("Scripting.FileSystemObject").GetFile(python).ShortPath
     End If
     ServerCommand = """" & python & """ $flags -c ""import xlwings; xlwings.serve('$$(CLSID)')"""

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from tests.support.data import measured_laws
+from xl_psq import DomainError, Law, law, link, mg1, sdps
+from xl_psq.sdps import surrogate
+from xl_psq.sdps.simulation import quantile, sample_sojourns
+
+
+@pytest.mark.parametrize(("users", "rho"), [(2, 0.5), (30, 0.9), (100_000, 0.9), (100_000, 0.9995)])
+def test_the_erlang_c_delay_factor(users, rho):
+    blocking = 1.0
+    for n in range(1, users + 1):
+        blocking = users * rho * blocking / (n + users * rho * blocking)
+    waiting = blocking / (1 - rho * (1 - blocking))
+    assert link.mean_time(users, rho * users, 5, 1) == approx(40 * (1 + waiting / (users * (1 - rho))), rel=1e-10)
+
+
+def test_a_peak_above_the_capacity_has_no_effect():
+    assert link.throughput(100, 70, 500) == link.throughput(100, 70) == approx(link.throughput(100, 70, 99.999999))
+    assert link.time_percentile(100, 70, "h2(2, 4)", 0.9, None, 500) == approx(0.08 * mg1.percentile(0.7, "h2(2, 4)", 0.9))
+
+
+@given(st.floats(-3, 6), st.floats(-2, 3), st.none() | st.floats(1.001, 100))
+def test_throughput_inverses(traffic_decade, target_decade, ratio):
+    traffic, target = 10**traffic_decade, 10**target_decade
+    peak = ratio and ratio * target
+    capacity = link.capacity_for_throughput(traffic, target, peak)
+    assert link.throughput(capacity, traffic, peak) >= target
+    assert 0.999 * capacity <= traffic or link.throughput(0.999 * capacity, traffic, peak) < target
+    most = link.traffic_for_throughput(capacity, target, peak)
+    assert link.throughput(capacity, most, peak) >= target
+    assert most == approx(traffic, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("traffic", "sizes", "seconds", "size", "peak", "method"),
+    [
+        (70, "h2(2, 4)", 3, None, None, "exact (M/G/1"),
+        (5, "lognormal(2, 10)", 3, 5, None, "exact (M/G/1"),
+        (3, "det(2)", 0.5, None, None, "exact (M/G/1"),
+        (300, "exp(2)", 3, None, 25, "exact (M/PH"),
+        (300, "pareto(2, 1.5)", 3, None, 25, "approximate"),
+        (70, "lognormal(2, 10)", 0.8, 1, 10, "approximate"),
+        (1e5, "lognormal(0.01, 4)", 3, None, None, "approximate"),
+        (0, "exp(2)", 3, None, 25, "exact (no"),
+    ],
+)
+def test_time_inverses(traffic, sizes, seconds, size, peak, method):
+    question = sizes, 0.95, size, peak
+
+    def meets(capacity, traffic):
+        return traffic < capacity and link.time_percentile(capacity, traffic, *question) <= seconds
+
+    capacity = link.capacity_for_time(traffic, sizes, seconds, 0.95, size, peak)
+    assert meets(capacity, traffic) and not meets(0.999 * capacity, traffic)
+    assert link.method(capacity, traffic, *question).startswith(method)
+    most = link.traffic_for_time(1.2 * capacity, sizes, seconds, 0.95, size, peak)
+    assert most > traffic and meets(1.2 * capacity, most) and not meets(1.2 * capacity, 1.001 * most)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: link.capacity_for_time(70, "exp(2)", 0.7, 0.95, 1, 10), "best possible time is 0.8 s"),
+        (lambda: link.traffic_for_time(10, "exp(2)", 0.7, 0.95, 1), "best possible time is 0.8 s"),
+        (lambda: link.capacity_for_throughput(70, 12, 10), "best possible.* 10 Mbit/s"),
+        (lambda: link.traffic_for_throughput(10, 12), "best possible.* 10 Mbit/s"),
+        (lambda: link.throughput(10, 10), "overloaded"),
+    ],
+)
+def test_impossible_targets_name_the_best(call, words):
+    with pytest.raises(DomainError, match=words):
+        call()
+
+
+@pytest.mark.parametrize("text", measured_laws())
+@pytest.mark.parametrize(("users", "rho", "relative"), [(1.5, 0.5, None), (4, 0.8, None), (2, 0.7, 0.05), (10, 0.85, 1), (3, 0.6, 10)])
+def test_the_approximation_against_simulation(text, users, rho, relative):
+    """Within 3% of a simulation whose own 95% interval is allowed for."""
+    sizes = Law(1.0, law(text).shape)
+    ordered = np.sort(sample_sojourns(users * rho, users, sizes, relative, int(600_000 / users), 1)[1])
+    for p in (0.5, 0.95, 0.99):
+        _, low, high = quantile(ordered, p)
+        assert high / low < 1.15
+        assert 0.97 * low <= link.time_percentile(8 * users, 8 * users * rho, sizes, p, relative, 8) <= 1.03 * high
+
+
+@pytest.mark.parametrize(("users", "rho", "text"), [(1, 0.9, "lognormal(1, 10)"), (1, 0.99999, "pareto(1, 1.5)"), (6.5, 0.8, "h2(1, 10)"), (300, 0.99, "exp(1)")])
+def test_the_approximation_against_exact_solvers(users, rho, text):
+    for p in (0.5, 0.999):
+        assert surrogate.percentile(users * rho, users, law(text), p) == approx(sdps.percentile(users * rho, users, text, p), rel=0.03)

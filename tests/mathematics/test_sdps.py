@@ -1,0 +1,196 @@
+import math
+
+import ciw
+import mpmath
+import numpy as np
+import pytest
+import scipy
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from tests.support import simulations
+from tests.support.data import LAWS
+from xl_psq import DomainError, LimitError, law, mg1, sdps
+from xl_psq.sdps.occupancy import extra_slowdown
+from xl_psq.sdps.simulation import sample_sojourns
+
+RULES = {
+    2.5: lambda n: min(1, 2.5 / n),
+    "permanent(2)": lambda n: 1 / (n + 2),
+    "infinite": lambda n: 1,
+    "rates([1.2 0.9 0.95 0.5])": lambda n: [1.2, 0.9, 0.95][n - 1] if n < 4 else 2 / n,
+    "rates([3])": lambda n: 3 / n,
+}
+
+
+@pytest.mark.parametrize("share", RULES)
+@pytest.mark.parametrize("load", [0, 1e-9, 0.8])
+def test_occupancy_against_plain_sums(share, load):
+    """Brandt and Brandt, equations 1.2 to 1.6."""
+    with mpmath.workdps(60):
+        weights = np.cumprod([mpmath.mpf(1), *(mpmath.mpf(load) / (n * RULES[share](n)) for n in range(1, 400))])
+        probs, slowdowns = weights / weights.sum(), np.array([1 / mpmath.mpf(RULES[share](n + 1)) for n in range(400)])
+        moments = [float(probs @ slowdowns**k) for k in (1, 2, 5)]
+        bound = float(probs @ (slowdowns - probs @ slowdowns) ** 2 / (probs @ slowdowns) ** 2)
+    assert [sdps.probability(load, share, n) for n in (0, 1, 7)] == approx([float(probs[n]) for n in (0, 1, 7)], rel=1e-10, abs=0)
+    assert [sdps.slowdown(load, share, k) for k in (1, 2, 5)] == approx(moments, rel=1e-10)
+    assert sdps.scv_bound(load, share) == approx(bound, rel=1e-9, abs=1e-100)
+
+
+@given(st.floats(1, 1e5), st.floats(0.5, 0.9999))
+def test_two_ways_to_the_mean_slowdown(servers, rho):
+    assert sdps.slowdown(rho * servers, servers) == approx(1 + extra_slowdown(rho * servers, servers), rel=1e-9)
+
+
+@given(st.floats(0.01, 1e5), st.floats(1.0001, 20))
+def test_least_number_of_servers(load, target):
+    count = sdps.min_servers(load, target)
+    assert sdps.slowdown(load, count) <= target * (1 + 1e-9)
+    assert count - 1 <= load or sdps.slowdown(load, count - 1) > target
+
+
+@pytest.mark.parametrize("load", [1e-9, 1e-3, 0.6, 1.9998])
+@pytest.mark.parametrize("x", [0.3, 1])
+def test_two_servers_with_deterministic_service(load, x):
+    """Brandt and Brandt, equation 2.6, in 80 digits."""
+    with mpmath.workdps(80):
+        r = mpmath.mpf(load) / 2
+        z, e = r * x, mpmath.exp(r * x)
+        exact = r - (1 - r * r) * (e - 1 - z) / z**2 + (1 + r) * (1 - r) ** 3 * ((12 * z - 10) * e + 9 + e**-2) / z**2 / 18
+    assert sdps.scv(load, 2, "det(1)", x) == approx(float(exact), rel=1e-7, abs=0)
+
+
+def full_chain_scv(load, speed, text, top=70):
+    """The plain real-time chain on (tagged phase, others in each of two phases), solved directly."""
+    phases = law(text).shape.phases
+    states = [(tag, a, b) for tag in (0, 1) for a in range(top) for b in range(top - a)]
+    index, generator = {state: i for i, state in enumerate(states)}, scipy.sparse.dok_matrix((len(states), len(states)))
+    weights = np.cumprod([1.0, *(load / (n * speed(n)) for n in range(1, top))])
+    start, onward, exits = np.zeros(len(states)), phases.generator[0, 1], phases.exits
+    for (tag, a, b), i in index.items():
+        pace = speed(a + b + 1)
+        start[i] = phases.start[tag] * weights[a + b] / weights.sum() * scipy.stats.binom.pmf(a, a + b, phases.occupancy[0])
+        moves = {
+            (tag, a + 1, b): load * phases.start[0], (tag, a, b + 1): load * phases.start[1], (tag, a - 1, b): pace * a * exits[0],
+            (tag, a, b - 1): pace * b * exits[1], (tag, a - 1, b + 1): pace * a * onward, (tag + 1, a, b): pace * onward,
+        }  # fmt: skip
+        moves = {index[state]: rate for state, rate in moves.items() if state in index}
+        for j, rate in moves.items():
+            generator[i, j] = rate
+        generator[i, i] = -sum(moves.values()) - pace * exits[tag]
+    solve = scipy.sparse.linalg.factorized(-generator.tocsc())
+    means = solve(np.ones(len(states)))
+    return 2 * start @ solve(means) / (start @ means) ** 2 - 1
+
+
+@pytest.mark.parametrize(("load", "share", "text"), [(1.6, 2.5, "h2(1, 300)"), (1.3, "rates([1.2 0.9 0.95 0.5])", "mixederlang(1, 0.6)")])
+def test_the_lattice_against_the_plain_chain(load, share, text):
+    assert sdps.scv(load, share, text) == approx(full_chain_scv(load, RULES[share], text), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("load", "share", "text", "x"),
+    [
+        (2.1, 3, "erlang(1, 3)", None),
+        (1.5, 2.5, "hyper([0.2 0.3 0.5], [3 1 0.2])", None),
+        (1.5, "rates([1.2 0.9 0.95 0.5])", "exp(2)", 1),
+        (9, 12, "h2(1, 4)", 1.5),
+        (0.5, "permanent(2)", "lognormal(1, 1)", 2),
+        (2, "rates([3])", "uniform(0, 2)", None),
+        (5, "infinite", "gamma(1, 2)", None),
+    ],
+)
+def test_solvers_against_simulation(load, share, text, x):
+    times = sample_sojourns(load, share, text, x, 120_000, 1)[1]
+    simulations.assert_agrees(sdps.scv(load, share, text, x), times, lambda sample: sample.var() / sample.mean() ** 2)
+    t = sdps.percentile(load, share, text, 0.9, x)
+    simulations.assert_agrees(0.1, times > t)
+    assert sdps.tail(load, share, text, t, x) == approx(0.1, abs=1e-4)
+
+
+@pytest.mark.parametrize(("load", "share"), [(17, 20), (1.5, "rates([1.2 0.9 0.95 0.5])")])
+def test_deterministic_service_against_simulation(load, share):
+    times = sample_sojourns(load, share, "det(1)", None, 60_000, 1)[1]
+    simulations.assert_agrees(sdps.scv(load, share, "det(1)"), times, lambda sample: sample.var() / sample.mean() ** 2)
+
+
+def test_jumps_given_x():
+    x, times = 0.1, sample_sojourns(1.4, 2, "exp(1)", 0.1, 100_000, 1)[1]
+    for t in (x, 1.5 * x, 2 * x - 1e-9, 2 * x):
+        simulations.assert_agrees(sdps.tail(1.4, 2, "exp(1)", t, x), times > t * (1 + 1e-12))
+    assert sdps.percentile(1.4, 2, "exp(1)", 0.5, x) == 0.15
+
+
+def test_the_largest_systems():
+    """At heavy load the slowdown hardly changes during one job, so every law comes close to the bound."""
+    for servers, text in ((100_000, "exp(1)"), (500, "det(1)")):
+        own, bound = law(text).scv, sdps.scv_bound(0.999 * servers, servers)
+        assert 0.9 * bound < (sdps.scv(0.999 * servers, servers, text) - own) / (1 + own) < bound
+    t = sdps.percentile(95, 100, "h2(1, 4)", 0.9)
+    simulations.assert_agrees(0.1, sample_sojourns(95, 100, "h2(1, 4)", None, 8000, 1)[1] > t)
+
+
+@given(st.floats(1, 40), st.sampled_from([1e-9, 0.999]) | st.floats(0.01, 0.99), st.floats(0.001, 1))
+def test_the_scv_falls_from_its_bound_as_the_demand_grows(servers, rho, x):
+    bound = sdps.scv_bound(rho * servers, servers)
+    for text in ("exp(1)", "det(1)"):
+        assert 0 <= sdps.scv(rho * servers, servers, text, x) <= sdps.scv(rho * servers, servers, text, x / 2) <= bound * (1 + 1e-9)
+        assert sdps.scv(rho * servers, servers, text, 1e-9) == approx(bound, rel=1e-6, abs=1e-250)
+
+
+@given(st.sampled_from(LAWS), st.floats(0.01, 0.95))
+def test_one_server_reduces_to_mg1(text, rho):
+    assert sdps.scv(rho, 1, text) == approx(mg1.scv(rho, text))
+    assert sdps.scv(rho, "infinite", text) == approx(law(text).scv)
+    assert sdps.scv_app1(rho, 1, 2, 0) == approx(mg1.scv(rho, "det(2)"))
+
+
+def test_the_approximations_are_exact_for_their_fitted_laws():
+    assert sdps.scv_app1(0.6, "permanent(1)", 1, 3, 9) == approx(sdps.scv(0.6, "permanent(1)", "discrete([0 4], [0.75 0.25])", 9))
+    for x in (None, 2):
+        assert sdps.scv_app2(2.1, 3, 1, 4, x) == approx(sdps.scv(2.1, 3, "twophase(1, 5, 37.5)", x), rel=1e-8)
+
+
+def test_refusals():
+    with pytest.raises(LimitError, match="APP2"):
+        sdps.scv_app1(2.1, 3, 1, 4, 5.1)
+    for text in ("lognormal(1, 4)", "erlang(1, 12)"):
+        with pytest.raises(LimitError, match=r"APP1.*APP2.*SIMULATE"):
+            sdps.scv(2.1, 3, text)
+    with pytest.raises(DomainError, match="overloaded"):
+        sdps.mean(2, "rates([1 0.9 0.5])", 1)
+    with pytest.raises(LimitError, match="fewer jobs"):
+        sdps.simulate(999, 1000, "exp(1)", jobs=1e6)
+
+
+@pytest.mark.parametrize(("load", "share", "text", "x"), [(1.4, 2, "exp(1)", None), (0.5, 1, "pareto(1, 1.5)", 2)])
+def test_confidence_intervals_cover(load, share, text, x):
+    exact = [sdps.mean(load, share, x or 1), sdps.scv(load, share, text, x)]
+    exact += [sdps.percentile(load, share, text, p, x) for p in (0.5, 0.9, 0.95, 0.99)]
+    tables = [sdps.simulate(load, share, text, x, 2000, seed).values() for seed in range(250)]
+    covered = np.mean([[low <= value <= high for value, (_, low, high) in zip(exact, table, strict=True)] for table in tables], axis=0)
+    spread = 3.5 * math.sqrt(0.95 * 0.05 / 250)
+    assert covered == approx([0.95] * 6, abs=spread)
+
+
+def test_simulation_is_repeatable_and_withholds_what_it_cannot_know():
+    table = sdps.simulate(0.5, 1, "pareto(1, 1.5)", jobs=1000)
+    assert table == sdps.simulate(0.5, 1, "pareto(1, 1.5)", jobs=1000) != sdps.simulate(0.5, 1, "pareto(1, 1.5)", jobs=1000, seed=2)
+    assert table["scv"] == table["mean"] == (None, None, None)
+
+
+def test_simulation_against_ciw():
+    ciw.seed(1)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(1.2)],
+        service_distributions=[ciw.dists.Uniform(0, 2)],
+        number_of_servers=[float("inf")],
+        ps_thresholds=[2],
+    )
+    queue = ciw.Simulation(network, node_class=ciw.PSNode)
+    queue.simulate_until_max_customers(70_000)
+    theirs = np.array([record.service_time for record in queue.get_all_records()])
+    ours = sdps.simulate(1.2, 2, "uniform(0, 2)", jobs=400_000)
+    simulations.assert_agrees(ours["mean"].value, theirs)
+    simulations.assert_agrees(0.1, theirs > ours["percentile 90%"].value)

@@ -1,0 +1,98 @@
+"""Plain event simulations in real time, which share nothing with the solvers but the drawing of sizes."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from xl_psq import law
+
+
+def assert_agrees(exact, samples, statistic=np.mean, batches=30):
+    """Within four standard errors by batch means; and those must be small enough for the check to mean something."""
+    values = [statistic(batch) for batch in np.array_split(np.asarray(samples), batches)]
+    error = np.std(values, ddof=1) / np.sqrt(batches)
+    assert error < 0.05 * abs(exact)
+    assert abs(statistic(np.asarray(samples)) - exact) < 4 * error
+
+
+def draws(rng, service):
+    while True:
+        yield from law(service).sample(rng, 4096).tolist()
+
+
+@dataclass
+class Record:
+    visits: list = field(default_factory=list)  # for each customer, the time of each visit
+    seen: list = field(default_factory=list)  # for each arrival, the visit number of every ordinary customer present
+    cycles: list = field(default_factory=list)  # of the first permanent customer
+
+    @property
+    def totals(self):
+        return np.array([sum(times) for times in self.visits])
+
+
+def fcfs(rate, services, returns=(0.0,), permanents=(), customers=60_000, seed=1):
+    """One FCFS queue with feedback and permanent customers. The last service law and probability repeat."""
+    rng = np.random.default_rng(seed)
+    gaps, coins = draws(rng, f"exp({1 / rate})"), draws(rng, "uniform(0, 1)")
+    own, fixed = [draws(rng, text) for text in services], [draws(rng, text) for text in permanents]
+    record, now, arrival = Record(), 0.0, next(gaps)
+    queue = deque((index, 0.0) for index in range(len(permanents)))
+
+    def admit():
+        nonlocal arrival
+        record.seen.append([len(who) + 1 for who, _ in queue if isinstance(who, list)])
+        queue.append(([], arrival))
+        arrival += next(gaps)
+
+    while len(record.visits) < customers:
+        if not queue:
+            now = arrival
+            admit()
+        who, joined = queue[0]
+        now += next(fixed[who] if isinstance(who, int) else own[min(len(who), len(own) - 1)])
+        while arrival < now:
+            admit()
+        queue.popleft()
+        if isinstance(who, int):
+            record.cycles += [now - joined] * (who == 0)
+            queue.append((who, now))
+            continue
+        who.append(now - joined)
+        if next(coins) < returns[min(len(who), len(returns)) - 1]:
+            queue.append((who, now))
+        else:
+            record.visits.append(who)
+    return record
+
+
+def shared(arrivals, sizes, speed=lambda n: 1 / n, marks=()):
+    """Processor sharing by brute force, for sorted arrivals: each job's sojourn time.
+
+    With `marks`, instead the times at which each large enough job had attained those amounts of service.
+    """
+    attained, now, upcoming = {}, 0.0, 0
+    stops = [[*(mark for mark in marks if mark < size), size] for size in sizes]
+    passed = [[] for _ in sizes]
+    while upcoming < len(sizes) or attained:
+        pace = speed(len(attained)) if attained else 0.0
+        step, job = min((((stops[j][len(passed[j])] - done) / pace, j) for j, done in attained.items()), default=(np.inf, None))
+        if upcoming < len(sizes) and arrivals[upcoming] - now < step:
+            step, job = arrivals[upcoming] - now, None
+        now += step
+        attained = {j: done + step * pace for j, done in attained.items()}
+        if job is None:
+            attained[upcoming] = 0.0
+            upcoming += 1
+        else:
+            passed[job].append(now - arrivals[job])
+            if len(passed[job]) == len(stops[job]):
+                del attained[job]
+    return np.array([times[:-1] for times in passed if len(times) > len(marks)] if marks else [times[-1] for times in passed])
+
+
+def fcfs_waits(arrivals, sizes):
+    """Lindley's recursion, in closed form."""
+    walk = np.r_[0, np.cumsum(np.asarray(sizes)[:-1] - np.diff(arrivals))]
+    return walk - np.minimum.accumulate(walk)

@@ -1,0 +1,87 @@
+import signal
+import sys
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from tests.support.data import loaded
+from xl_psq_udfs.hosts import Check
+from xl_psq_workbook import cli, doctor, template
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("APPDATA", raising=False)
+    monkeypatch.setattr(doctor.calc, "program", lambda name: None)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["xl-psq", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return call
+
+
+def test_eval(run):
+    assert run("eval", "=PS_ES2_APP2(0.7,1,5,105.42)") == (0, "75.1319161767\n", "")
+    assert run("eval", "ps_es({0;0.5},{1,2})") == (0, "1\t2\n2\t4\n", "")
+    status, out, err = run("eval", '=PS_ES2(0.5,SVC("h2",1,0.5))')
+    assert (status, out) == (1, "#NUM!\n") and "scv of at least 1" in err
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["eval", "=NOPE(1)"], ["eval", "=PS_ES("], ["eval", ""], ["recalc", "missing.xlsx"], ["install"], ["install", "excel"], ["install", "calc"],
+        ["install", "word"], ["doctor"], ["report", "missing.csv", "-o", "out.xlsx"], ["report", "x.csv"], ["frobnicate"],
+        ["build-addin", "calc", "-o", "no/such/folder.oxt"],
+    ],
+    ids=" ".join,
+)  # fmt: skip
+def test_a_mistake_gets_one_line(run, arguments):
+    status, _, err = run(*arguments)
+    assert status and err.count("\n") == 1 and "Traceback" not in err
+    assert list(Path().iterdir()) == []
+
+
+def test_only_a_named_file_is_replaced(run, monkeypatch):
+    monkeypatch.setattr(template, "build", lambda edition: edition.encode())
+    path = Path("xl_psq_template.xlsx")
+    path.write_text("mine")
+    assert run("template")[0] == 1 and "Kept" in run("setup")[1] and path.read_text() == "mine"
+    for arguments in (["template", "--force"], ["template", "-o", path.name], ["setup", "--force"]):
+        path.write_text("mine")
+        assert run(*arguments)[0] == 0 and path.read_text() == "addin"
+    run("template", "--edition", "lambda")
+    assert Path("xl_psq_lambda.xlsx").read_text() == "lambda"
+
+
+def test_recalc_reports_what_it_left(run):
+    book = openpyxl.Workbook()
+    book.active.append(["=PS_ES(0.5,1)", "=NOPE()"])
+    book.save("book.xlsx")
+    status, _, err = run("recalc", "book.xlsx", "-o", "out.xlsx")
+    assert status == 1 and "NOPE: Sheet!B1" in err
+    assert [loaded(Path(name).read_bytes(), values=True).active["A1"].value for name in ("book.xlsx", "out.xlsx")] == [None, 2]
+
+
+@pytest.mark.parametrize(("host", "part"), [("excel", "xl/vbaProject.bin"), ("calc", "shim.py")])
+def test_build_addin(run, host, part):
+    assert run("build-addin", host, "-o", "addin")[0] == 0
+    assert part in zipfile.ZipFile("addin").namelist()
+
+
+@pytest.mark.xdist_group("template")
+@pytest.mark.parametrize("faithful", [True, False])
+def test_the_live_check_compares_values(run, monkeypatch, built_template, faithful):
+    monkeypatch.setattr(template, "build", lambda: built_template)
+    monkeypatch.setattr(doctor.excel, "found", lambda: True)
+    monkeypatch.setattr(doctor.excel, "checks", lambda: [Check("Installed.")])
+    monkeypatch.setattr(doctor.excel, "recalculated", lambda content: built_template if faithful else content)
+    status, out, _ = run("doctor", "--live")
+    assert (status == 0, " 0 cells differ" in out, "FAIL" in out) == (faithful, faithful, not faithful)

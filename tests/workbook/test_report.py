@@ -1,0 +1,101 @@
+import math
+import random
+
+import pytest
+from pytest import approx
+
+from tests.support.data import ROOT, loaded
+from xl_psq import link
+from xl_psq_workbook import UserError, write_report
+from xl_psq_workbook.doctor import differences
+from xl_psq_workbook.engine.recalculation import recalculated
+from xl_psq_workbook.report.columns import COLUMNS
+
+LINKS = """link,capacity,traffic,peak,throughput,seconds,growth
+calm,1000,100,,50,,10%
+=1+1,100,60,,30,,25%
+full,100,120,,10,,
+#N/A,100,10,5,8,,
+tight,100,95,20,10,3,
+idle,5,0,,,1,
+no target,100,10,,,,
+bad\x07name,100,lots,,10,,
+full without target,10,10,,,,
+too slow,100,10,1,,3,
+"""
+
+
+def report(tmp_path, text, **options):
+    (tmp_path / "links.csv").write_text(text)
+    summary = write_report(tmp_path / "links.csv", tmp_path / "report.xlsx", **options)
+    content = (tmp_path / "report.xlsx").read_bytes()
+    rows = loaded(content, values=True)["Links"].iter_rows(min_row=2, values_only=True)
+    return summary, content, [dict(zip((column.key for column in COLUMNS), row, strict=True)) for row in rows]
+
+
+def test_findings_are_ranked_and_bad_rows_listed(tmp_path):
+    summary, content, rows = report(tmp_path, LINKS, sizes="exp(2)")
+    assert [(row["link"], row["status"]) for row in rows] == [
+        ("full", "overloaded"), ("full without target", "overloaded"), ("#N/A", "target out of reach"), ("too slow", "target out of reach"),
+        ("idle", "misses target"), ("tight", "misses target"), ("=1+1", "breaks within 2 years"), ("calm", "meets target"),
+    ]  # fmt: skip
+    by_name = {row["link"]: row for row in rows}
+    assert (by_name["full"]["needed"], by_name["idle"]["needed"]) == (130, approx(16 * math.log(20)))
+    assert by_name["=1+1"]["years"] == approx(math.log(70 / 60) / math.log(1.25))
+    assert by_name["tight"]["needed"] == approx(link.capacity_for_time(95, "exp(2)", 3, 0.95, None, 20))
+    assert "best possible time is 47.93 s" in by_name["too slow"]["method"]
+    book = loaded(content)
+    assert [row.row for row in summary.bad_rows] == [cell.value for cell in book["Bad rows"]["A"][1:]] == [8, 9]
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n"}
+    assert len(book["Summary"]._charts) == 2
+
+
+@pytest.mark.parametrize("sizes", ["exp(2)", ROOT / "docs/example/sizes.csv"], ids=["typed", "measured"])
+def test_a_live_report_stores_what_its_formulas_give(tmp_path, sizes):
+    text = LINKS if isinstance(sizes, str) else "link,capacity,traffic,peak,seconds\nA,100,60,50,3"
+    plain = report(tmp_path, text, sizes=sizes)[1]
+    live = report(tmp_path, text, sizes=sizes, live=True)[1]
+    result = recalculated(live)
+    assert result.calculated > 10 and not result.left
+    assert differences(plain, live) == differences(live, result.content) == []
+
+
+def test_many_links_share_a_curve_and_still_meet_their_targets(tmp_path, monkeypatch):
+    rng, solves = random.Random(1), []
+    real = link.sizing.TimeTarget.capacity
+    monkeypatch.setattr(link.sizing.TimeTarget, "capacity", lambda self, traffic: solves.append(traffic) or real(self, traffic))
+    lines = [f"L{n},{(c := 10 ** rng.uniform(1.5, 3))},{c * rng.uniform(0.2, 0.95)},{rng.choice([2, 3, 5])}" for n in range(300)]
+    rows = report(tmp_path, "\n".join(["link,capacity,traffic,seconds", *lines]), sizes="exp(2)")[2]
+    assert len(solves) < 30
+    for row in rng.sample([row for row in rows if "interpolated" in row["method"]], 10):
+
+        def meets(capacity, traffic, seconds=row["seconds"]):
+            return traffic < capacity and link.time_percentile(capacity, traffic, "exp(2)", 0.95) <= seconds
+
+        assert meets(row["needed"], row["traffic"]) and not meets(0.999 * row["needed"], row["traffic"])
+        assert meets(row["capacity"], row["most"]) and not meets(row["capacity"], 1.001 * row["most"])
+
+
+def test_an_interrupted_run_leaves_the_old_file(tmp_path, monkeypatch):
+    def interrupt(path, content):
+        path.touch()
+        raise KeyboardInterrupt
+
+    (tmp_path / "report.xlsx").write_text("old")
+    monkeypatch.setattr("pathlib.Path.write_bytes", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        report(tmp_path, LINKS, sizes="exp(2)")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["links.csv", "report.xlsx"]
+    assert (tmp_path / "report.xlsx").read_text() == "old"
+
+
+@pytest.mark.parametrize(("options", "words"), [({}, "no target"), ({"throughput": "5 mb/s"}, "--throughput"), ({"seconds": 3}, "--sizes")])
+def test_mistakes_in_the_call(tmp_path, options, words):
+    with pytest.raises(UserError, match=words):
+        report(tmp_path, "link,capacity,traffic\nA,10,1", **options)
+
+
+def test_the_report_never_replaces_its_input(tmp_path):
+    (path := tmp_path / "links.xlsx").write_text("mine")
+    with pytest.raises(UserError, match="its own input"):
+        write_report(path, path, throughput=1)

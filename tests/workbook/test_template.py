@@ -1,0 +1,83 @@
+import re
+from collections import Counter
+
+import pytest
+from pytest import approx
+
+import xl_psq_udfs
+from tests.support.data import ROOT, loaded, parts, reference, saved
+from xl_psq_udfs.declaration import FUNCTIONS
+from xl_psq_workbook import template
+from xl_psq_workbook.doctor import differences, stored_values
+from xl_psq_workbook.engine.recalculation import recalculated
+
+pytestmark = pytest.mark.xdist_group("template")
+
+
+def recalculated_with(content, name, **cells):
+    book = loaded(content)
+    for other in set(book.sheetnames) - {name}:
+        del book[other]
+    if name != "Calculator":
+        book.defined_names.clear()
+    for address, value in cells.items():
+        book[name][address] = value
+    sheet = loaded(recalculated(saved(book)).content, values=True)[name]
+    return {row[0]: row[1:] for row in reversed(list(sheet.iter_rows(values_only=True)))}
+
+
+@pytest.mark.parametrize("edition", template.FILE_NAMES)
+def test_the_committed_workbook_is_current(edition, built_template):
+    """If not, run tests/refresh."""
+    committed = (ROOT / "workbook" / template.FILE_NAMES[edition]).read_bytes()
+    fresh = built_template if edition == "addin" else template.build(edition)
+    assert differences(fresh, committed) == []
+
+    def without_values(content):
+        return {name: re.sub(rb"<v>[^<]*</v>", b"", part) for name, part in parts(content).items() if not name.startswith("docProps")}
+
+    assert [name for name, part in without_values(fresh).items() if without_values(committed).get(name) != part] == []
+
+
+def test_no_cell_shows_an_error(built_template):
+    assert [cell for cell, value in stored_values(built_template).items() if str(value).startswith("#")] == []
+
+
+def test_786_live_figures_beside_the_printed_ones(built_template):
+    formulas, values = loaded(built_template), loaded(built_template, values=True)
+    found = []
+    for sheet in formulas:
+        for cell in (cell for row in sheet for cell in row if str(cell.value).startswith("=IFERROR(IF(ABS(")):
+            calculated, printed = re.search(r"ABS\((\w+)-(\w+)\)", cell.value).groups()
+            assert re.search(r"PS_\w+\(\$?[A-Z]+\$?\d", sheet[calculated].value)
+            found.append((values[sheet.title][printed].value, values[sheet.title][cell.coordinate].value))
+    marks = {"rounds": "✓", "close": "≈", "differs": "✗"}
+    rows = reference("van-den-berg-tables.csv") + reference("brandt-tables.csv")
+    assert Counter(found) == Counter((float(row["printed"]), marks[row.get("status", "rounds")]) for row in rows)
+    assert ("All 786 figures", 749, 33, 4) in [row[1:] for row in values["Start"].iter_rows(values_only=True)]
+
+
+def test_every_function_has_a_live_example_and_every_sheet_a_link(built_template):
+    book = loaded(built_template)
+    examples = " ".join(str(cell.value) for cell in book["Functions"]["D"])
+    assert [name for name in FUNCTIONS if not re.search(rf"[=(]{name}\(", examples)] == []
+    assert [cell.hyperlink.location for cell in book["Start"]["A"] if cell.hyperlink] == [f"'{name}'!A1" for name in book.sheetnames[1:]]
+    assert [sheet.title for sheet in book if sheet.sheet_view.tabSelected] == ["Start"]
+
+
+def test_the_formula_works_as_written_and_errors_get_reasons(built_template):
+    rows = recalculated_with(built_template, "Calculator", A60="mine", B60="=PS_ES2_APP2(rho,b1,b2,b3)")
+    assert rows["mine"][0] == approx(75.1319161767)
+    rows = recalculated_with(built_template, "Calculator", B4=1.2)
+    assert rows["Exact"][0] == "#NUM!" and "overloaded" in rows["Exact"][2]
+
+
+def test_the_sizing_sheet_stands_alone(built_template):
+    rows = recalculated_with(built_template, "Sizing", B6=100, B7=None, B10=2)
+    sizes = xl_psq_udfs.SVC_CDF([0, 0.01, 0.1, 1, 10, 100], [0, 30, 60, 85, 98, 100])
+    assert rows["Capacity needed, Mbit/s"][0] == approx(xl_psq_udfs.LINK_CAPACITY_FOR_TIME(700, sizes, 2, 0.95, None, 100))
+    assert rows["Method"][0].startswith("approximate")
+    most, years = rows["Most traffic within the target, Mbit/s"][0], rows["Year in which growth breaks the target"][0] - 2027
+    assert 700 * 1.1 ** (years - 1) <= most < 700 * 1.1**years
+    rows = recalculated_with(built_template, "Sizing", B6=10)
+    assert rows["Capacity needed, Mbit/s"][0] == "#NUM!" and "best possible time" in rows["Capacity needed, Mbit/s"][1]
