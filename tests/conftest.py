@@ -6,7 +6,9 @@ from hypothesis import HealthCheck, settings
 from xl_psq_udfs.calc import installation
 from xl_psq_workbook import template
 
-settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

@@ -66,7 +66,9 @@ def second_moment_possible(b1: Any, b2: Any) -> None:
     """Require that some law has these two moments, allowing for rounding."""
     positive(b1, "b1")
     positive(b2, "b2")
-    require(b2 / b1 >= b1 * (1 - 1e-12), "No law has these moments: b2 is the raw second moment and must be at least b1².")
+    require(
+        b2 / b1 >= b1 * (1 - 1e-12), "No law has these moments: b2 is the raw second moment and must be at least b1²."
+    )
 
 
 def third_moment_possible(b1: Any, b2: Any, b3: Any) -> None:

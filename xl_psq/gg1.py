@@ -6,7 +6,7 @@ paper; a law on the whole numbers, such as ``det(4)``, is taken as it stands.
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy
@@ -103,7 +103,9 @@ class _Batches:
 
 
 @lru_cache(maxsize=256)
-def _approximate(interarrival: Law | str | float, b1: float, scv: float, batch: Batch | None, exponential: bool) -> float:
+def _approximate(
+    interarrival: Law | str | float, b1: float, scv: float, batch: Batch | None, exponential: bool
+) -> float:
     positive(b1, "b1")
     if not isinstance(interarrival, Law | str):
         positive(interarrival, "interarrival")
@@ -156,7 +158,7 @@ def _mean_wait(shortfall: Callable[[Array], Array], line: float, unit: float) ->
     for reach in 64 * 2.0 ** np.arange(11):
         edges = np.r_[0, line * 2.0 ** np.arange(math.ceil(math.log2(4 / line))), 4 : reach + 1 : 2]
         tolerance = 1e-9 * scale + 1e-13 / line
-        value = integrate(lambda height, reach=reach: integrand(height, reach), edges, tolerance, 5_000_000)
+        value = integrate(partial(integrand, reach=reach), edges, tolerance, 5_000_000)
         if abs(value - previous) <= 1e-6 * (abs(value) + unit):
             return max(value, 0.0)
         previous, scale = value, abs(value) + unit

@@ -25,7 +25,6 @@ __all__ = ["cycle_mean", "cycle_variance", "mean", "probability", "tail", "varia
 
 MAX_COUNT = 10_000
 MAX_LAWS = 100
-MAX_DECAY = 0.9999
 
 
 class _Queue:
@@ -55,8 +54,20 @@ class _Queue:
 
     def transform(self, s: Array) -> Array:
         """(5.28) at z = 1 - s / rate, which without feedback is the sojourn time's transform (5.30)."""
-        require(len(self.permanents) <= MAX_LAWS, f"The permanents may have at most {MAX_LAWS} different laws.", LimitError)
-        require(self.p + self.rate <= MAX_DECAY, f"The load is past the limit of {MAX_DECAY} for this result.", LimitError)
+        require(
+            len(self.permanents) <= MAX_LAWS, f"The permanents may have at most {MAX_LAWS} different laws.", LimitError
+        )
+        # The product needs some 20 / (1 - load) factors, and those of other laws than these cost more.
+        most = (
+            0.9999
+            if all(each.shape.phases or each.shape.scv == 0 for each in (self.service, *self.permanents))
+            else 0.999
+        )
+        require(
+            self.p + self.rate <= most,
+            f"The load is past the limit of {most} for this result and these laws.",
+            LimitError,
+        )
         served = self.service.complement(s)
         spare = (1 - self.p - self.rate) * s + self.rate * self.service.shape.remainder(s) + self.p * s * served
         ordinary = (1 - self.rho) * (1 - self.p) * s * (1 - served) / spare

@@ -97,7 +97,9 @@ class Vocabulary(Generic[T]):
         items = _split(body) if body.strip() else []
         if len(items) != len(takes_list):
             hint = "; with decimal commas, use semicolons, as in exp(1,5;)" if re.search(r"\d,\d", body) else ""
-            raise InputError(f"{name} takes {len(takes_list)} parameter(s), not {len(items)}; {self.usage(name)}{hint}.")
+            raise InputError(
+                f"{name} takes {len(takes_list)} parameter(s), not {len(items)}; {self.usage(name)}{hint}."
+            )
         for position, item in zip(takes_list, items, strict=True):
             key, _, value = item.rpartition("=")
             key, value = key.strip() or position, value.strip()

@@ -19,16 +19,27 @@ traces = st.lists(st.tuples(st.floats(0, 3), st.floats(0, 4)), min_size=1, max_s
 def generated(gaps, batch, service, jobs=200_000):
     rng = np.random.default_rng(1)
     epochs = jobs if batch is None else jobs // 3
-    counts = 1 if batch is None else law(batch).sample(rng, epochs).round().astype(int) if isinstance(batch, str) else rng.poisson(batch, epochs)
+    counts = (
+        1
+        if batch is None
+        else law(batch).sample(rng, epochs).round().astype(int)
+        if isinstance(batch, str)
+        else rng.poisson(batch, epochs)
+    )
     arrivals = np.repeat(np.cumsum(law(gaps).sample(rng, epochs)), counts)
     return arrivals, law(service).sample(rng, len(arrivals))
 
 
-@given(traces, st.sampled_from([(1, lambda n: 1 / n), (2.5, lambda n: min(1, 2.5 / n)), ("permanent(1)", lambda n: 1 / (n + 1))]))
+@given(
+    traces,
+    st.sampled_from([(1, lambda n: 1 / n), (2.5, lambda n: min(1, 2.5 / n)), ("permanent(1)", lambda n: 1 / (n + 1))]),
+)
 def test_replay_against_brute_force_in_any_order(trace, rule):
     arrivals, sizes = trace
     order = np.random.default_rng(1).permutation(len(sizes))
-    assert sojourn_times(arrivals[order], sizes[order], rule[0]) == approx(shared(arrivals, sizes, rule[1])[order], abs=1e-9)
+    assert sojourn_times(arrivals[order], sizes[order], rule[0]) == approx(
+        shared(arrivals, sizes, rule[1])[order], abs=1e-9
+    )
 
 
 @given(traces)
@@ -69,9 +80,12 @@ def test_poisson_batches_against_spitzers_series():
     assert gg1.mean_app1(interval, 1, 0, mean) == approx(1 + 2 * wait, rel=2e-6)
 
 
-@pytest.mark.parametrize(("gaps", "batch"), [("erlang(1.5, 3)", None), ("lognormal(2, 2)", None), ("det(4.5)", 3), ("det(5)", "det(3)")])
 @pytest.mark.parametrize(
-    ("approximation", "fitted"), [(gg1.mean_app1, "discrete([0 3], [0.6666667 0.3333333])"), (gg1.mean_app2, "twophase(1, 3, 13.5)")]
+    ("gaps", "batch"), [("erlang(1.5, 3)", None), ("lognormal(2, 2)", None), ("det(4.5)", 3), ("det(5)", "det(3)")]
+)
+@pytest.mark.parametrize(
+    ("approximation", "fitted"),
+    [(gg1.mean_app1, "discrete([0 3], [0.6666667 0.3333333])"), (gg1.mean_app2, "twophase(1, 3, 13.5)")],
 )
 def test_each_approximation_is_exact_for_its_fitted_law(gaps, batch, approximation, fitted):
     arrivals, sizes = generated(gaps, batch, fitted)

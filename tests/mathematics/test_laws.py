@@ -14,13 +14,23 @@ from xl_psq.laws import from_cdf, from_samples
 
 
 @pytest.mark.parametrize(
-    "text", ["h2(mean=1.5, scv=4)", "H2( 1.5 , 4 )", "h2(1,5; 4)", "h2(scv=4, mean=1.5)", "h2(mean=1,5; scv=4)", " h2 (15e-1,400%) "]
+    "text",
+    [
+        "h2(mean=1.5, scv=4)",
+        "H2( 1.5 , 4 )",
+        "h2(1,5; 4)",
+        "h2(scv=4, mean=1.5)",
+        "h2(mean=1,5; scv=4)",
+        " h2 (15e-1,400%) ",
+    ],
 )
 def test_spellings(text):
     assert law(text) == law("h2(1.5, 4)")
 
 
-@pytest.mark.parametrize("text", ["discrete([1,2.5],[0.5,0.5])", "discrete([1 2,5]; [0,5 0,5])", "discrete([1; 2,5]; [0,5; 0,5])"])
+@pytest.mark.parametrize(
+    "text", ["discrete([1,2.5],[0.5,0.5])", "discrete([1 2,5]; [0,5 0,5])", "discrete([1; 2,5]; [0,5; 0,5])"]
+)
 def test_list_spellings(text):
     assert law(text) == law("discrete([1 2.5], [0.5 0.5])")
 
@@ -69,7 +79,11 @@ def test_against_scipy(text, twin):
     assert law(text).quantile(0.9) == approx(twin.ppf(0.9), rel=1e-10)
 
 
-@given(st.sampled_from(["h2", "h2gamma", "mixederlang", "gamma", "lognormal", "weibull"]), st.floats(-6, 6), st.floats(0, 4))
+@given(
+    st.sampled_from(["h2", "h2gamma", "mixederlang", "gamma", "lognormal", "weibull"]),
+    st.floats(-6, 6),
+    st.floats(0, 4),
+)
 def test_fits_have_their_moments(name, decade, spread):
     scv = 10 ** (-spread if name == "mixederlang" else spread if name.startswith("h2") else 2 * spread - 4)
     fitted = law(f"{name}({10**decade}, {scv})")
@@ -113,7 +127,9 @@ def test_a_shape_is_consistent(text):
 @pytest.mark.parametrize("q", [1e-6 + 1e-5j, 0.5 + 40j])
 def test_pareto_transform_against_the_exponential_integral(index, q):
     with mpmath.workdps(40):
-        exact = complex(index * mpmath.expint(mpmath.mpf(index) + 1, mpmath.mpc(q) * (1 - 1 / mpmath.mpf(index))) - 1 + q)
+        exact = complex(
+            index * mpmath.expint(mpmath.mpf(index) + 1, mpmath.mpc(q) * (1 - 1 / mpmath.mpf(index))) - 1 + q
+        )
     assert law(f"pareto(1, {index})").shape.remainder(np.array([q]))[0] == approx(exact, rel=1e-11, abs=0)
 
 
@@ -134,9 +150,18 @@ def test_a_million_samples_keep_three_moments_and_the_tail():
 @given(st.integers(0, 10**6))
 def test_awkward_samples_keep_their_moments(seed):
     rng = np.random.default_rng(seed)
-    kinds = [lambda n: rng.pareto(0.8, n), lambda n: np.round(rng.exponential(20, n)), np.ones, lambda n: 1 + 1e-4 * rng.random(n)]
-    values = np.concatenate([kinds[rng.integers(4)](10 ** rng.integers(0, 4)) * 10 ** rng.uniform(0, 4) for _ in range(3)])
-    assert [law(from_samples(values)).moment(k) for k in (1, 2, 3)] == approx([np.mean(values**k) for k in (1, 2, 3)], rel=1e-9)
+    kinds = [
+        lambda n: rng.pareto(0.8, n),
+        lambda n: np.round(rng.exponential(20, n)),
+        np.ones,
+        lambda n: 1 + 1e-4 * rng.random(n),
+    ]
+    values = np.concatenate(
+        [kinds[rng.integers(4)](10 ** rng.integers(0, 4)) * 10 ** rng.uniform(0, 4) for _ in range(3)]
+    )
+    assert [law(from_samples(values)).moment(k) for k in (1, 2, 3)] == approx(
+        [np.mean(values**k) for k in (1, 2, 3)], rel=1e-9
+    )
 
 
 def test_common_values_stay_steps_and_weights_count():
@@ -149,7 +174,9 @@ def test_cdf_in_percent_or_with_many_points():
     assert law(from_cdf([0, 10, 100], [0, 90, 100])).mean == approx(0.9 * 5 + 0.1 * 55)
     sizes = np.r_[0, np.geomspace(10, 1.2e7, 5000)]
     fitted = law(from_cdf(sizes, 1 - law(FLOWS).tail(sizes)))
-    assert (fitted.mean, fitted.scv, fitted.quantile(0.95)) == approx((law(FLOWS).mean, law(FLOWS).scv, law(FLOWS).quantile(0.95)), rel=0.03)
+    assert (fitted.mean, fitted.scv, fitted.quantile(0.95)) == approx(
+        (law(FLOWS).mean, law(FLOWS).scv, law(FLOWS).quantile(0.95)), rel=0.03
+    )
     with pytest.raises(DomainError, match="end at 1"):
         from_cdf([1, 2], [0.5, 0.9])
     with pytest.raises(DomainError, match="must not fall"):

@@ -21,7 +21,9 @@ def test_the_erlang_c_delay_factor(users, rho):
 
 def test_a_peak_above_the_capacity_has_no_effect():
     assert link.throughput(100, 70, 500) == link.throughput(100, 70) == approx(link.throughput(100, 70, 99.999999))
-    assert link.time_percentile(100, 70, "h2(2, 4)", 0.9, None, 500) == approx(0.08 * mg1.percentile(0.7, "h2(2, 4)", 0.9))
+    assert link.time_percentile(100, 70, "h2(2, 4)", 0.9, None, 500) == approx(
+        0.08 * mg1.percentile(0.7, "h2(2, 4)", 0.9)
+    )
 
 
 @given(st.floats(-3, 6), st.floats(-2, 3), st.none() | st.floats(1.001, 100))
@@ -78,7 +80,9 @@ def test_impossible_targets_name_the_best(call, words):
 
 
 @pytest.mark.parametrize("text", measured_laws())
-@pytest.mark.parametrize(("users", "rho", "relative"), [(1.5, 0.5, None), (4, 0.8, None), (2, 0.7, 0.05), (10, 0.85, 1), (3, 0.6, 10)])
+@pytest.mark.parametrize(
+    ("users", "rho", "relative"), [(1.5, 0.5, None), (4, 0.8, None), (2, 0.7, 0.05), (10, 0.85, 1), (3, 0.6, 10)]
+)
 def test_the_approximation_against_simulation(text, users, rho, relative):
     """Within 3% of a simulation whose own 95% interval is allowed for."""
     sizes = Law(1.0, law(text).shape)
@@ -89,7 +93,12 @@ def test_the_approximation_against_simulation(text, users, rho, relative):
         assert 0.97 * low <= link.time_percentile(8 * users, 8 * users * rho, sizes, p, relative, 8) <= 1.03 * high
 
 
-@pytest.mark.parametrize(("users", "rho", "text"), [(1, 0.9, "lognormal(1, 10)"), (1, 0.99999, "pareto(1, 1.5)"), (6.5, 0.8, "h2(1, 10)"), (300, 0.99, "exp(1)")])
+@pytest.mark.parametrize(
+    ("users", "rho", "text"),
+    [(1, 0.9, "lognormal(1, 10)"), (1, 0.99999, "pareto(1, 1.5)"), (6.5, 0.8, "h2(1, 10)"), (300, 0.99, "exp(1)")],
+)
 def test_the_approximation_against_exact_solvers(users, rho, text):
     for p in (0.5, 0.999):
-        assert surrogate.percentile(users * rho, users, law(text), p) == approx(sdps.percentile(users * rho, users, text, p), rel=0.03)
+        assert surrogate.percentile(users * rho, users, law(text), p) == approx(
+            sdps.percentile(users * rho, users, text, p), rel=0.03
+        )

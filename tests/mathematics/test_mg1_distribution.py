@@ -18,10 +18,14 @@ def assert_tails_match_simulation(rho, text, x, times=(), permanent=0, jobs=150_
     for t in (*np.quantile(sample, [0.3, 0.8, 0.99]), *times):
         t = t if t in times else t * (1 + 1e-9)  # clear of jobs too small for the simulation's clock
         exact = mg1.tail(rho, text, t, x, permanent)
-        assert np.mean(sample > t * (1 + 1e-13)) == approx(exact, abs=4 * math.sqrt(exact * (1 - exact) / jobs) + 2 / jobs)
+        assert np.mean(sample > t * (1 + 1e-13)) == approx(
+            exact, abs=4 * math.sqrt(exact * (1 - exact) / jobs) + 2 / jobs
+        )
 
 
-@pytest.mark.parametrize(("rho", "text"), [(0.1, "erlang(1, 2)"), (0.7, "h2(1, 10)"), (0.95, "exp(1)"), (0.5, "twophase(1, 5, 37.5)")])
+@pytest.mark.parametrize(
+    ("rho", "text"), [(0.1, "erlang(1, 2)"), (0.7, "h2(1, 10)"), (0.95, "exp(1)"), (0.5, "twophase(1, 5, 37.5)")]
+)
 @pytest.mark.parametrize("p", [0.7, 0.999999])
 def test_phase_type_tails_against_the_markov_chain(rho, text, p):
     t = mg1.percentile(rho, text, p)
@@ -38,7 +42,9 @@ def test_tails_given_x_against_the_markov_chain(t):
 @pytest.mark.parametrize("rho", [0.3, 0.99])
 def test_the_general_method_against_the_phase_type_one(rho, x):
     for p in (0.6, 0.999):
-        assert mg1.percentile(rho, "gamma(1, 0.500000001)", p, x) == approx(mg1.percentile(rho, "erlang(1, 2)", p, x), rel=5e-4)
+        assert mg1.percentile(rho, "gamma(1, 0.500000001)", p, x) == approx(
+            mg1.percentile(rho, "erlang(1, 2)", p, x), rel=5e-4
+        )
 
 
 @pytest.mark.parametrize("text", GENERAL)
@@ -48,7 +54,15 @@ def test_every_law_against_simulation(text):
     assert_tails_match_simulation(0.5, text, 2.5 * mean, [5 * mean], jobs=60_000)
 
 
-@pytest.mark.parametrize("text", ["h2(1, 10000)", "lognormal(1, 10000)", "pareto(1, 1.1)", "piecewise([1e-4 1e-2 1 1e2 1e4], [0 0.9 0.99 0.9999 1])"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "h2(1, 10000)",
+        "lognormal(1, 10000)",
+        "pareto(1, 1.1)",
+        "piecewise([1e-4 1e-2 1 1e2 1e4], [0 0.9 0.99 0.9999 1])",
+    ],
+)
 def test_extreme_laws_against_simulation(text):
     assert_tails_match_simulation(0.7, text, None, [1], jobs=30_000)
     assert_tails_match_simulation(0.4, text, 1, [2.00001, 2.01], jobs=60_000)

@@ -23,7 +23,13 @@ def test_closed_forms_for_exponential_and_deterministic_service(rho):
         exponential = (1 + (2 + r) / (2 - r)) / (1 - r) ** 2
         deterministic = 2 / (1 - r) ** 2 - 2 / (r**2 * (1 - r)) * (mpmath.exp(r) - 1 - r)
         variance = 2 * r * x / (1 - r) ** 3 - 2 * r / (1 - r) ** 4 * (1 - mpmath.exp(-x * (1 - r)))
-    values = [mg1.moment(rho, "exp(1)", 2), mg1.app(rho, 1, 2), mg1.app1(rho, 1, 2), mg1.app2(rho, 1, 2, 6), mg1.h2_limit(rho, 1, 2)]
+    values = [
+        mg1.moment(rho, "exp(1)", 2),
+        mg1.app(rho, 1, 2),
+        mg1.app1(rho, 1, 2),
+        mg1.app2(rho, 1, 2, 6),
+        mg1.h2_limit(rho, 1, 2),
+    ]
     assert values == approx([float(exponential)] * 5, rel=1e-11)
     assert [mg1.moment(rho, "det(1)", 2), mg1.app1(rho, 1, 1)] == approx([float(deterministic)] * 2, rel=1e-9)
     assert mg1.scv(rho, "exp(1)", x) == approx(float(variance * (1 - r) ** 2 / x**2), rel=1e-8, abs=0)
@@ -47,7 +53,9 @@ def test_app2_is_the_published_formula_or_refused(rho, b2, surplus):
     assert mg1.lower_bound(rho, b2) * (1 - 1e-9) <= value <= mg1.upper_bound(rho, b2) * (1 + 1e-9)
     if abs(b2 - 2) > 1e-6 and rho:
         weight = 1 / (1 + (1 - rho) * (b3 / b2 - 1.5 * b2) / (b2 - 2))
-        assert value == approx(weight * mg1.app(rho, 1, b2) + (1 - weight) * (b2 + 2 * rho / (2 - rho)) / (1 - rho) ** 2)
+        assert value == approx(
+            weight * mg1.app(rho, 1, b2) + (1 - weight) * (b2 + 2 * rho / (2 - rho)) / (1 - rho) ** 2
+        )
 
 
 @pytest.mark.parametrize("text", ["erlang(1, 2)", "det(1)", "uniform(0, 2)"])
@@ -70,7 +78,9 @@ def test_bounds(rho, text, decade):
 @given(loads, st.sampled_from(["gamma", "lognormal", "h2"]), st.floats(-30, 30), st.integers(1, 6))
 def test_change_of_time_unit(rho, name, decade, k):
     unit = 10**decade
-    assert mg1.moment(rho, f"{name}({unit}, 3)", k, 2 * unit) == approx(mg1.moment(rho, f"{name}(1, 3)", k, 2) * unit**k, rel=1e-7, abs=0)
+    assert mg1.moment(rho, f"{name}({unit}, 3)", k, 2 * unit) == approx(
+        mg1.moment(rho, f"{name}(1, 3)", k, 2) * unit**k, rel=1e-7, abs=0
+    )
 
 
 def moments_by_matrix_exponential(rho, text, x, order):
@@ -88,12 +98,16 @@ def moments_by_matrix_exponential(rho, text, x, order):
         return 1 / (1 + (s * x + s**2 * mpmath.expm(system * x)[size + 2, 0]) / (1 - rho))
 
     with mpmath.workdps(30):
-        return [float((-1) ** k * math.factorial(k) * term) for k, term in enumerate(mpmath.taylor(transform, 0, order))][1:]
+        return [
+            float((-1) ** k * math.factorial(k) * term) for k, term in enumerate(mpmath.taylor(transform, 0, order))
+        ][1:]
 
 
 @pytest.mark.parametrize(("rho", "text", "x"), [(0.9, "h2(1, 20)", 0.3), (0.4, "erlang(1, 2)", 7)])
 def test_six_moments_given_x(rho, text, x):
-    assert [mg1.moment(rho, text, k, x) for k in range(1, 7)] == approx(moments_by_matrix_exponential(rho, text, x, 6), rel=1e-7)
+    assert [mg1.moment(rho, text, k, x) for k in range(1, 7)] == approx(
+        moments_by_matrix_exponential(rho, text, x, 6), rel=1e-7
+    )
 
 
 @pytest.mark.parametrize("text", PHASE_TYPE)
@@ -123,7 +137,13 @@ def test_correlation_for_exponential_service(rho, first, second, gap):
     """Van den Berg (1990), equation 3.83."""
     with mpmath.workdps(50):
         a, b, c = (mpmath.mpf(value) * (1 - rho) for value in (10**first, 10**second, gap))
-        exact = mpmath.exp(-c) * mpmath.expm1(-a) * mpmath.expm1(-b) / 2 / mpmath.sqrt((mpmath.expm1(-a) + a) * (mpmath.expm1(-b) + b))
+        exact = (
+            mpmath.exp(-c)
+            * mpmath.expm1(-a)
+            * mpmath.expm1(-b)
+            / 2
+            / mpmath.sqrt((mpmath.expm1(-a) + a) * (mpmath.expm1(-b) + b))
+        )
     assert mg1.correlation(rho, "exp(1)", 10**first, 10**second, gap) == approx(float(exact), abs=1e-6)
 
 

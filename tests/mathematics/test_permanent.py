@@ -45,7 +45,9 @@ def test_the_queue_length_has_the_moments_of_the_time(model, p):
     mean = permanent.mean(*model, p)
     assert (probs.sum(), probs @ counts) == approx((1, model[0] * mean), rel=1e-6)
     if p == 0:
-        assert probs @ (counts * (counts - 1)) == approx(model[0] ** 2 * (permanent.variance(*model) + mean**2), rel=1e-5)
+        assert probs @ (counts * (counts - 1)) == approx(
+            model[0] ** 2 * (permanent.variance(*model) + mean**2), rel=1e-5
+        )
 
 
 def test_refusals():

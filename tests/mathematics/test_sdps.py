@@ -33,7 +33,9 @@ def test_occupancy_against_plain_sums(share, load):
         probs, slowdowns = weights / weights.sum(), np.array([1 / mpmath.mpf(RULES[share](n + 1)) for n in range(400)])
         moments = [float(probs @ slowdowns**k) for k in (1, 2, 5)]
         bound = float(probs @ (slowdowns - probs @ slowdowns) ** 2 / (probs @ slowdowns) ** 2)
-    assert [sdps.probability(load, share, n) for n in (0, 1, 7)] == approx([float(probs[n]) for n in (0, 1, 7)], rel=1e-10, abs=0)
+    assert [sdps.probability(load, share, n) for n in (0, 1, 7)] == approx(
+        [float(probs[n]) for n in (0, 1, 7)], rel=1e-10, abs=0
+    )
     assert [sdps.slowdown(load, share, k) for k in (1, 2, 5)] == approx(moments, rel=1e-10)
     assert sdps.scv_bound(load, share) == approx(bound, rel=1e-9, abs=1e-100)
 
@@ -57,7 +59,9 @@ def test_two_servers_with_deterministic_service(load, x):
     with mpmath.workdps(80):
         r = mpmath.mpf(load) / 2
         z, e = r * x, mpmath.exp(r * x)
-        exact = r - (1 - r * r) * (e - 1 - z) / z**2 + (1 + r) * (1 - r) ** 3 * ((12 * z - 10) * e + 9 + e**-2) / z**2 / 18
+        exact = (
+            r - (1 - r * r) * (e - 1 - z) / z**2 + (1 + r) * (1 - r) ** 3 * ((12 * z - 10) * e + 9 + e**-2) / z**2 / 18
+        )
     assert sdps.scv(load, 2, "det(1)", x) == approx(float(exact), rel=1e-7, abs=0)
 
 
@@ -70,10 +74,14 @@ def full_chain_scv(load, speed, text, top=70):
     start, onward, exits = np.zeros(len(states)), phases.generator[0, 1], phases.exits
     for (tag, a, b), i in index.items():
         pace = speed(a + b + 1)
-        start[i] = phases.start[tag] * weights[a + b] / weights.sum() * scipy.stats.binom.pmf(a, a + b, phases.occupancy[0])
+        start[i] = (
+            phases.start[tag] * weights[a + b] / weights.sum() * scipy.stats.binom.pmf(a, a + b, phases.occupancy[0])
+        )
         moves = {
-            (tag, a + 1, b): load * phases.start[0], (tag, a, b + 1): load * phases.start[1], (tag, a - 1, b): pace * a * exits[0],
-            (tag, a, b - 1): pace * b * exits[1], (tag, a - 1, b + 1): pace * a * onward, (tag + 1, a, b): pace * onward,
+            (tag, a + 1, b): load * phases.start[0],
+            (tag, a, b + 1): load * phases.start[1], (tag, a - 1, b): pace * a * exits[0],
+            (tag, a, b - 1): pace * b * exits[1],
+            (tag, a - 1, b + 1): pace * a * onward, (tag + 1, a, b): pace * onward,
         }  # fmt: skip
         moves = {index[state]: rate for state, rate in moves.items() if state in index}
         for j, rate in moves.items():
@@ -84,7 +92,9 @@ def full_chain_scv(load, speed, text, top=70):
     return 2 * start @ solve(means) / (start @ means) ** 2 - 1
 
 
-@pytest.mark.parametrize(("load", "share", "text"), [(1.6, 2.5, "h2(1, 300)"), (1.3, "rates([1.2 0.9 0.95 0.5])", "mixederlang(1, 0.6)")])
+@pytest.mark.parametrize(
+    ("load", "share", "text"), [(1.6, 2.5, "h2(1, 300)"), (1.3, "rates([1.2 0.9 0.95 0.5])", "mixederlang(1, 0.6)")]
+)
 def test_the_lattice_against_the_plain_chain(load, share, text):
     assert sdps.scv(load, share, text) == approx(full_chain_scv(load, RULES[share], text), rel=1e-7)
 
@@ -109,7 +119,7 @@ def test_solvers_against_simulation(load, share, text, x):
     assert sdps.tail(load, share, text, t, x) == approx(0.1, abs=1e-4)
 
 
-@pytest.mark.parametrize(("load", "share"), [(17, 20), (1.5, "rates([1.2 0.9 0.95 0.5])")])
+@pytest.mark.parametrize(("load", "share"), [(17, 20), (1.5, "rates([1.2 0.9 0.95 0.5])"), (1, "rates([1e-3 5 1e3])")])
 def test_deterministic_service_against_simulation(load, share):
     times = sample_sojourns(load, share, "det(1)", None, 60_000, 1)[1]
     simulations.assert_agrees(sdps.scv(load, share, "det(1)"), times, lambda sample: sample.var() / sample.mean() ** 2)
@@ -135,7 +145,12 @@ def test_the_largest_systems():
 def test_the_scv_falls_from_its_bound_as_the_demand_grows(servers, rho, x):
     bound = sdps.scv_bound(rho * servers, servers)
     for text in ("exp(1)", "det(1)"):
-        assert 0 <= sdps.scv(rho * servers, servers, text, x) <= sdps.scv(rho * servers, servers, text, x / 2) <= bound * (1 + 1e-9)
+        assert (
+            0
+            <= sdps.scv(rho * servers, servers, text, x)
+            <= sdps.scv(rho * servers, servers, text, x / 2)
+            <= bound * (1 + 1e-9)
+        )
         assert sdps.scv(rho * servers, servers, text, 1e-9) == approx(bound, rel=1e-6, abs=1e-250)
 
 
@@ -147,7 +162,9 @@ def test_one_server_reduces_to_mg1(text, rho):
 
 
 def test_the_approximations_are_exact_for_their_fitted_laws():
-    assert sdps.scv_app1(0.6, "permanent(1)", 1, 3, 9) == approx(sdps.scv(0.6, "permanent(1)", "discrete([0 4], [0.75 0.25])", 9))
+    assert sdps.scv_app1(0.6, "permanent(1)", 1, 3, 9) == approx(
+        sdps.scv(0.6, "permanent(1)", "discrete([0 4], [0.75 0.25])", 9)
+    )
     for x in (None, 2):
         assert sdps.scv_app2(2.1, 3, 1, 4, x) == approx(sdps.scv(2.1, 3, "twophase(1, 5, 37.5)", x), rel=1e-8)
 
@@ -169,14 +186,20 @@ def test_confidence_intervals_cover(load, share, text, x):
     exact = [sdps.mean(load, share, x or 1), sdps.scv(load, share, text, x)]
     exact += [sdps.percentile(load, share, text, p, x) for p in (0.5, 0.9, 0.95, 0.99)]
     tables = [sdps.simulate(load, share, text, x, 2000, seed).values() for seed in range(250)]
-    covered = np.mean([[low <= value <= high for value, (_, low, high) in zip(exact, table, strict=True)] for table in tables], axis=0)
+    covered = np.mean(
+        [[low <= value <= high for value, (_, low, high) in zip(exact, table, strict=True)] for table in tables], axis=0
+    )
     spread = 3.5 * math.sqrt(0.95 * 0.05 / 250)
     assert covered == approx([0.95] * 6, abs=spread)
 
 
 def test_simulation_is_repeatable_and_withholds_what_it_cannot_know():
     table = sdps.simulate(0.5, 1, "pareto(1, 1.5)", jobs=1000)
-    assert table == sdps.simulate(0.5, 1, "pareto(1, 1.5)", jobs=1000) != sdps.simulate(0.5, 1, "pareto(1, 1.5)", jobs=1000, seed=2)
+    assert (
+        table
+        == sdps.simulate(0.5, 1, "pareto(1, 1.5)", jobs=1000)
+        != sdps.simulate(0.5, 1, "pareto(1, 1.5)", jobs=1000, seed=2)
+    )
     assert table["scv"] == table["mean"] == (None, None, None)
 
 

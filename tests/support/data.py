@@ -23,7 +23,8 @@ PHASE_TYPE = [
     "cox2(1, 2, 0.9)", "cox2(0.5, 6, 0.2)", "twophase(1, 5, 37.5)",
 ]  # fmt: skip
 GENERAL = [
-    "det(2)", "gamma(1, 2.5)", "lognormal(3, 1.5)", "weibull(1, 3)", "weibull(1, 0.2)", "pareto(1, 7.5)", "uniform(1, 4)",
+    "det(2)", "gamma(1, 2.5)", "lognormal(3, 1.5)", "weibull(1, 3)",
+    "weibull(1, 0.2)", "pareto(1, 7.5)", "uniform(1, 4)",
     "discrete([0 0.2 1 9], [0.1 0.5 0.3 0.1])", "piecewise([1 2 2 8], [0.2 0.5 0.7 1])",
 ]  # fmt: skip
 LAWS = PHASE_TYPE + GENERAL
@@ -38,7 +39,10 @@ def measured_laws():
     """The invented law, and one for each distribution file in the folder that XL_PSQ_FLOW_SIZES names."""
     folder = os.environ.get("XL_PSQ_FLOW_SIZES")
     files = sorted(Path(folder).glob("*.txt")) if folder else []
-    return [pytest.param(FLOWS, id="invented"), *(pytest.param(from_cdf(*np.loadtxt(path).T), id=path.stem) for path in files)]
+    return [
+        pytest.param(FLOWS, id="invented"),
+        *(pytest.param(from_cdf(*np.loadtxt(path).T), id=path.stem) for path in files),
+    ]
 
 
 def saved(book):

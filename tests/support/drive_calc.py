@@ -12,17 +12,24 @@ import uno
 
 
 def options(**values):
-    return tuple(uno.createUnoStruct("com.sun.star.beans.PropertyValue", Name=name, Value=value) for name, value in values.items())
+    return tuple(
+        uno.createUnoStruct("com.sun.star.beans.PropertyValue", Name=name, Value=value)
+        for name, value in values.items()
+    )
 
 
 def workers(parent):
-    listed = subprocess.run(["pgrep", "-s", str(parent), "-f", "xl_psq_udfs.calc.worker"], capture_output=True, text=True, check=False)
+    listed = subprocess.run(
+        ["pgrep", "-s", str(parent), "-f", "xl_psq_udfs.calc.worker"], capture_output=True, text=True, check=False
+    )
     return [int(pid) for pid in listed.stdout.split()]
 
 
 soffice, path, changes = sys.argv[1], Path(sys.argv[2]), json.loads(sys.argv[3])
 address = f"pipe,name=xlpsq{os.getpid()};urp;"
-office = subprocess.Popen([soffice, "--headless", "--norestore", f"--accept={address}"], start_new_session=True, stdout=subprocess.DEVNULL)
+office = subprocess.Popen(
+    [soffice, "--headless", "--norestore", f"--accept={address}"], start_new_session=True, stdout=subprocess.DEVNULL
+)
 try:
     local = uno.getComponentContext()
     resolver = local.ServiceManager.createInstanceWithContext("com.sun.star.bridge.UnoUrlResolver", local)
@@ -45,7 +52,9 @@ try:
     book.calculateAll()
     book.storeToURL(path.with_name("changed.xlsx").as_uri(), options(FilterName="Calc MS Excel 2007 XML"))
     descriptions = context.ServiceManager.createInstance("com.sun.star.sheet.FunctionDescriptions")
-    wizard = [{entry.Name: entry.Value for entry in descriptions.getByIndex(index)} for index in range(descriptions.Count)]
+    wizard = [
+        {entry.Name: entry.Value for entry in descriptions.getByIndex(index)} for index in range(descriptions.Count)
+    ]
     helps = {f["Name"]: [f["Description"], [[a.Name, a.Description] for a in f.get("Arguments") or ()]] for f in wizard}
     print(json.dumps({"killed": len(killed), "help": helps}))
     book.close(True)

@@ -77,7 +77,9 @@ def shared(arrivals, sizes, speed=lambda n: 1 / n, marks=()):
     passed = [[] for _ in sizes]
     while upcoming < len(sizes) or attained:
         pace = speed(len(attained)) if attained else 0.0
-        step, job = min((((stops[j][len(passed[j])] - done) / pace, j) for j, done in attained.items()), default=(np.inf, None))
+        step, job = min(
+            (((stops[j][len(passed[j])] - done) / pace, j) for j, done in attained.items()), default=(np.inf, None)
+        )
         if upcoming < len(sizes) and arrivals[upcoming] - now < step:
             step, job = arrivals[upcoming] - now, None
         now += step
@@ -89,7 +91,9 @@ def shared(arrivals, sizes, speed=lambda n: 1 / n, marks=()):
             passed[job].append(now - arrivals[job])
             if len(passed[job]) == len(stops[job]):
                 del attained[job]
-    return np.array([times[:-1] for times in passed if len(times) > len(marks)] if marks else [times[-1] for times in passed])
+    return np.array(
+        [times[:-1] for times in passed if len(times) > len(marks)] if marks else [times[-1] for times in passed]
+    )
 
 
 def fcfs_waits(arrivals, sizes):

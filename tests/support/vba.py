@@ -21,7 +21,13 @@ def from_vba(value):
         return value.to_datetime()
     if value is MISSING:
         return -2147352572
-    return None if value is EMPTY else float(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+    return (
+        None
+        if value is EMPTY
+        else float(value)
+        if isinstance(value, int | float) and not isinstance(value, bool)
+        else value
+    )
 
 
 def to_vba(value):

@@ -19,8 +19,10 @@ from xl_psq_workbook.engine.recalculation import recalculated
 pytestmark = pytest.mark.xdist_group("calc")
 
 CHANGES = [
-    ("Calculator", "B4", 0.87), ("Calculator", "B2", 1.9), ("Calculator", "B3", 6.859), ("Calculator", "B8", "lognormal(1, 0.9)"),
-    ("Sizing", "B6", 100), ("Sizing", "B7", ""), ("Sizing", "B10", 2), ("Table 1", "A10", 0.15), ("Brandt 4.2", "B9", 3),
+    ("Calculator", "B4", 0.87), ("Calculator", "B2", 1.9),
+    ("Calculator", "B3", 6.859), ("Calculator", "B8", "lognormal(1, 0.9)"),
+    ("Sizing", "B6", 100), ("Sizing", "B7", ""), ("Sizing", "B10", 2),
+    ("Table 1", "A10", 0.15), ("Brandt 4.2", "B9", 3),
 ]  # fmt: skip
 
 
@@ -29,7 +31,13 @@ def driven(calc_profile, built_template, tmp_path_factory):
     folder = tmp_path_factory.mktemp("driven")
     (folder / "template.xlsx").write_bytes(built_template)
     python = installation.program("python") or "/usr/bin/python3"
-    command = [python, ROOT / "tests/support/drive_calc.py", installation.program("soffice"), folder / "template.xlsx", json.dumps(CHANGES)]
+    command = [
+        python,
+        ROOT / "tests/support/drive_calc.py",
+        installation.program("soffice"),
+        folder / "template.xlsx",
+        json.dumps(CHANGES),
+    ]
     return folder, json.loads(subprocess.check_output(command, env=installation.environment(), timeout=240))
 
 
@@ -55,7 +63,9 @@ def test_the_wizard_has_the_same_help(driven):
     for name, function in FUNCTIONS.items():
         description, arguments = driven[1]["help"][name]
         assert description == function.help
-        assert [text for _, text in arguments[: len(function.parameters)]] == [parameter.help for parameter in function.parameters]
+        assert [text for _, text in arguments[: len(function.parameters)]] == [
+            parameter.help for parameter in function.parameters
+        ]
 
 
 def test_errors_blanks_and_ranges(calc_profile):
@@ -64,8 +74,10 @@ def test_errors_blanks_and_ranges(calc_profile):
     sheet["A1"], sheet["A2"], sheet["A4"] = 0.5, 2, "=1/0"
     exact = approx(32 / 3)
     cases = {
-        "PS_ES(A2,1)": "#NUM!", 'PS_ES("x",1)': "#VALUE!", 'SDPS_SCV(1,2,"gamma(1,2)")': "#N/A", "PS_ES(A4,1)": "#DIV/0!",
-        "IFERROR(PS_ES(A2,1),7)": 7, 'PS_ES("50%",1)': 2, 'PS_ES2(A1,SVC("exp",1))': exact, 'PS_ES2(A1,"exp(1)",A3)': "#VALUE!",
+        "PS_ES(A2,1)": "#NUM!", 'PS_ES("x",1)': "#VALUE!",
+        'SDPS_SCV(1,2,"gamma(1,2)")': "#N/A", "PS_ES(A4,1)": "#DIV/0!",
+        "IFERROR(PS_ES(A2,1),7)": 7, 'PS_ES("50%",1)': 2,
+        'PS_ES2(A1,SVC("exp",1))': exact, 'PS_ES2(A1,"exp(1)",A3)': "#VALUE!",
         'PS_ES2(A1,"exp(1)",IF(A3="","",A3))': exact, 'PS_SCV(A1,"exp(1)","0")': 0.5, "FB_ES(0.25,1,0.5,,A3)": 4,
         'LEFT(PSQ_WHY("PS_ES2",A1,"exp(1)",A3),26)': "Calc cannot tell a blank x",
     }  # fmt: skip

@@ -70,7 +70,11 @@ def test_a_blank_optional_argument_is_omitted(blank):
 
 
 def test_a_column_against_a_row_gives_a_grid():
-    assert sheet.PS_ES([[0], [0.5], [1]], [[1, "2", None]]) == [[1, 2, "#VALUE!"], [2, 4, "#VALUE!"], ["#NUM!", "#NUM!", "#VALUE!"]]
+    assert sheet.PS_ES([[0], [0.5], [1]], [[1, "2", None]]) == [
+        [1, 2, "#VALUE!"],
+        [2, 4, "#VALUE!"],
+        ["#NUM!", "#NUM!", "#VALUE!"],
+    ]
     assert sheet.SVC_MOMENT([["exp(2)"], ["oops"]], [[1, 2]]) == [[2, 8], ["#VALUE!", "#VALUE!"]]
 
 
@@ -92,7 +96,10 @@ def test_a_range_gives_what_its_cells_give(name, data):
 def test_building_texts():
     assert sheet.SVC("H2", 0.1, "400%") == "h2(mean=0.1, scv=4)"
     assert sheet.SVC("h2", 1, [[2], [0]]) == [["h2(mean=1, scv=2)"], ["#NUM!"]]
-    assert sheet.SVC("discrete", [[1], [3], [None]], [[0.25], [0.75], [None]]) == "discrete(values=[1 3], probs=[0.25 0.75])"
+    assert (
+        sheet.SVC("discrete", [[1], [3], [None]], [[0.25], [0.75], [None]])
+        == "discrete(values=[1 3], probs=[0.25 0.75])"
+    )
     assert sheet.SVC("rates", [[1, 0.9]]) == sheet.SVC("rates", 1, 0.9) == "rates(rates=[1 0.9])"
     assert sheet.SDPS_ES(0.5, sheet.SVC("permanent", 2), 1) == approx(6)
     assert sheet.FB_ES(0.1, 1, sheet.SVC("probs", 1, 0)) == sheet.FB_ES(0.1, 1, sheet.SVC("visits", 2)) == approx(2.5)
@@ -107,7 +114,9 @@ def test_lists_skip_a_header_and_blanks():
 
 @pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
 def test_help_fits_the_wizard(function):
-    assert all(10 < len(text) <= 255 for text in (function.help, *(parameter.help for parameter in function.parameters)))
+    assert all(
+        10 < len(text) <= 255 for text in (function.help, *(parameter.help for parameter in function.parameters))
+    )
     optional = [parameter.optional for parameter in function.parameters]
     assert optional == sorted(optional)
 
@@ -117,7 +126,8 @@ def test_the_module_needs_only_numpy_scipy_and_xlwings():
     script = """
 import sys
 from importlib.metadata import entry_points
-sys.modules.update(dict.fromkeys("openpyxl formualizer pyopenvba click tqdm lxml threadpoolctl charset_normalizer".split()))
+sys.modules.update(dict.fromkeys("openpyxl formualizer pyopenvba click tqdm lxml threadpoolctl
+charset_normalizer".split()))
 (plugin,) = entry_points(group="xlwings_lite", name="xl_psq")
 module = plugin.load()
 assert "scipy.special" not in sys.modules

@@ -51,14 +51,18 @@ def test_the_package_is_a_sound_addin(built):
 
 
 def test_the_vba_reads_back_whole_and_lints_clean(built, sources):
-    assert {name: text.strip() for name, text in sources.items() if text.strip()} == {n: t.strip() for n, t in addin.modules(PYTHON).items()}
+    assert {name: text.strip() for name, text in sources.items() if text.strip()} == {
+        n: t.strip() for n, t in addin.modules(PYTHON).items()
+    }
     assert not [finding for findings in pyvbaanalysis.analyze_workbook(built).values() for finding in findings]
     assert all(line.isascii() and len(line) < 1000 for text in sources.values() for line in text.splitlines())
     assert f'"xlwings64-{xlwings.__version__}.dll"' in sources["Bridge"]
 
 
 def test_no_workbook_can_choose_what_runs(sources):
-    code = "\n".join(line for text in sources.values() for line in text.splitlines() if not line.strip().startswith("'"))
+    code = "\n".join(
+        line for text in sources.values() for line in text.splitlines() if not line.strip().startswith("'")
+    )
     assert not re.search("ActiveWorkbook|GetConfig|RunPython|prepare_sys_path|cmd.exe|Shell", code)
     assert not re.search(r"(?m)^(Public )?Declare", code)
     public = set(re.findall(r"(?m)^(?:Public )?(?:Function|Sub) (\w+)", code)) - set(FUNCTIONS)
@@ -82,12 +86,16 @@ def test_the_command_that_starts_python(built, tmp_path):
 def test_each_wrapper_through_to_call_udf(excel, function):
     arguments = [argument for argument in example_arguments(function) if argument is not None]
     found = vba.from_vba(excel.interpreter.run(function.name, [vba.to_vba(argument) for argument in arguments]))
-    assert as_grid(found) == [approx(tuple(row), rel=1e-9) for row in as_grid(getattr(sheet, function.name)(*arguments))]
+    expected = as_grid(getattr(sheet, function.name)(*arguments))
+    assert [list(row) for row in as_grid(found)] == [
+        [cell if isinstance(cell, str) else approx(cell) for cell in row] for row in expected
+    ]
 
 
 def test_ranges_blanks_and_true_errors(excel):
     excel.add_module(
-        'Sub Fill()\nRange("A1") = 0.5: Range("A2") = 2: Range("A3").Formula = "=1/0": Range("B1") = 1: Range("C1") = -1\n'
+        'Sub Fill()\nRange("A1") = 0.5: Range("A2") = 2: Range("A3").Formula = "=1/0": '
+        'Range("A5") = 0: Range("B1") = 1: Range("C1") = -1\n'
         'Range("D1") = DateSerial(2020, 1, 1): Range("E1") = 0.123456789: Range("E1").NumberFormat = "$0.00"\nEnd Sub',
         name="Filling",
     )
@@ -98,14 +106,18 @@ def test_ranges_blanks_and_true_errors(excel):
     assert vba.value_of(excel, 'PS_ES(0.5, Range("D1"))') == value
     assert vba.value_of(excel, 'PS_ES(0, Range("E1"))') == 0.123456789
     assert vba.value_of(excel, 'PS_ES2(0.5, "exp(1)", Range("A4"))') == sheet.PS_ES2(0.5, "exp(1)")
-    assert vba.value_of(excel, 'LINK_TIME_PERCENTILE(100, 70, "exp(1)", 0.9, , 20)') == approx(sheet.LINK_TIME_PERCENTILE(100, 70, "exp(1)", 0.9, None, 20))
+    assert vba.value_of(excel, 'LINK_TIME_PERCENTILE(100, 70, "exp(1)", 0.9, , 20)') == approx(
+        sheet.LINK_TIME_PERCENTILE(100, 70, "exp(1)", 0.9, None, 20)
+    )
     assert vba.value_of(excel, 'SVC("rates", Range("A1:A2"))') == "rates(rates=[0.5 2])"
 
 
 def test_one_message_if_python_does_not_start(sources):
     excel, messages = vba.excel_with(sources, None), []
     excel.interpreter.show_message = lambda prompt, *_: messages.append(prompt)
-    excel.add_module("Function Three()\nThree = Array(PS_ES(0.5, 1), PS_ES(0.6, 1), PSQ_WHY(\"PS_ES\"))\nEnd Function", name="Calls")
+    excel.add_module(
+        'Function Three()\nThree = Array(PS_ES(0.5, 1), PS_ES(0.6, 1), PSQ_WHY("PS_ES"))\nEnd Function', name="Calls"
+    )
     *values, why = vba.from_vba(excel.interpreter.run("Three"))
     assert values == [vba.error("#N/A")] * 2
     assert (excel.attempts, len(messages)) == (1, 1)
@@ -113,7 +125,9 @@ def test_one_message_if_python_does_not_start(sources):
 
 
 def test_the_wizard_gets_every_function(sources):
-    calls = re.findall(r'MacroOptions Macro:="(\w+)", _\n\s*Description:="(.*)", _\n\s*Category:="(.*)"', sources["Catalogue"])
+    calls = re.findall(
+        r'MacroOptions Macro:="(\w+)", _\n\s*Description:="(.*)", _\n\s*Category:="(.*)"', sources["Catalogue"]
+    )
     assert calls == [(name, f.help.replace('"', '""'), f"xl-psq: {f.family}") for name, f in FUNCTIONS.items()]
 
 
@@ -150,9 +164,13 @@ def adopted(sources, formulas, links=(), names=()):
     """The cells that opening a workbook enters again, and the workbook."""
     spied = sources["Adoption"].replace("cell.Formula2 = cell.Formula2", 'cell.Offset(0, 1).Value = "entered"')
     excel = vba.excel_with(sources | {"Adoption": spied}, None)
-    lines = [f'Cells({row}, 1).Formula = "{text.replace(chr(34), chr(34) * 2)}"' for row, text in enumerate(formulas, 1)]
+    lines = [
+        f'Cells({row}, 1).Formula = "{text.replace(chr(34), chr(34) * 2)}"' for row, text in enumerate(formulas, 1)
+    ]
     lines += [f'ActiveWorkbook.Names.Add "{name}", "=1"' for name in names]
-    excel.add_module("Sub Fill()\nApplication.Calculation = xlCalculationManual\n" + "\n".join(lines) + "\nEnd Sub", name="Filling")
+    excel.add_module(
+        "Sub Fill()\nApplication.Calculation = xlCalculationManual\n" + "\n".join(lines) + "\nEnd Sub", name="Filling"
+    )
     excel.run("Fill")
     book = Book(excel, list(links))
     excel.interpreter.run("PsqAdopt", [book])
@@ -166,7 +184,9 @@ def test_opening_rebinds_our_formulas_and_repairs_our_links(sources):
     assert (entered, book.changed, book.saved) == ([1, 4], [links[0], links[3]], True)
 
 
-@pytest.mark.parametrize(("formulas", "names"), [(["=SUM(1,2)", "=MY_SVC(1)"], []), (["plain"], []), (["=PS_ES(0.5,1)"], ["PS_ES"])])
+@pytest.mark.parametrize(
+    ("formulas", "names"), [(["=SUM(1,2)", "=MY_SVC(1)"], []), (["plain"], []), (["=PS_ES(0.5,1)"], ["PS_ES"])]
+)
 def test_opening_leaves_other_workbooks_alone(sources, formulas, names):
     entered, book = adopted(sources, formulas, ["C:\\data.xlsx"], names)
     assert (entered, book.changed) == ([], [])

@@ -35,10 +35,17 @@ def test_install_and_uninstall_can_be_repeated(profile):
     assert installation.found() and "not at" in fixes()[0].finding
     for _ in range(2):
         installation.install()
-    assert set(listing(profile)) - set(before) == {"xl_psq.xlam", "xl-psq", *(f"xlwings{bits}-{xlwings.__version__}.dll" for bits in (32, 64))}
+    assert set(listing(profile)) - set(before) == {
+        "xl_psq.xlam",
+        "xl-psq",
+        *(f"xlwings{bits}-{xlwings.__version__}.dll" for bits in (32, 64)),
+    }
     assert addin.interpreter(addin.sources(installation.addin_path())["Catalogue"]) == sys.executable
     assert fixes() == []
-    assert [installation.uninstall(), installation.uninstall()] == ["Removed the Excel add-in.", "The Excel add-in is not installed."]
+    assert [installation.uninstall(), installation.uninstall()] == [
+        "Removed the Excel add-in.",
+        "The Excel add-in is not installed.",
+    ]
     assert listing(profile) == before
 
 

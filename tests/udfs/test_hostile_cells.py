@@ -1,4 +1,6 @@
-"""Every function, given cells that are hostile but plausible: a finite number, text, or an error with its own reason."""
+"""Every function, given cells that are hostile but plausible: a finite number, text, or an error with its own
+reason.
+"""
 
 import datetime
 import math
@@ -13,11 +15,27 @@ from xl_psq_udfs.declaration import FUNCTIONS, Kind
 from xl_psq_udfs.evaluation import evaluate
 
 NUMBERS = [0.0, 1.0, 1e-300, 1e300, -1.0, -1e-300, 1e-9, 1e9, 0.5, 2.0, 1.7e308, 5e-324, 10**400]
-OTHERS = [None, "", "abc", "1,5", "#N/A", "#DIV/0!", True, datetime.date(2020, 1, 1), [[1.0, 2.0], [3.0]], [], [[]], [[0.5, "x", None]]]
+OTHERS = [
+    None,
+    "",
+    "abc",
+    "1,5",
+    "#N/A",
+    "#DIV/0!",
+    True,
+    datetime.date(2020, 1, 1),
+    [[1.0, 2.0], [3.0]],
+    [],
+    [[]],
+    [[0.5, "x", None]],
+]
 TEXTS = [
-    "exp", "exp()", "exp(0)", "exp(1e300)", "exp(1e-300)", "h2(1 4)", "h2(1;4", "h2[1, 4]", "lognormal(1, -1)", "det(1)", "erlang(1, 1e9)",
-    "pareto(1, 1.01)", "uniform(2, 1)", "uniform(0, 1e-300)", "discrete([0], [1])", "discrete([0 1], [0.999 0.001])", "hyper([1], [])",
-    "gamma(1, 1e8)", "weibull(1, 1e-10)", "cox2(1, 1, 1)", "permanent(1e9)", "permanent(-1)", "infinite", "rates([0])", "rates([1e-9 1e9])",
+    "exp", "exp()", "exp(0)", "exp(1e300)", "exp(1e-300)", "h2(1 4)",
+    "h2(1;4", "h2[1, 4]", "lognormal(1, -1)", "det(1)", "erlang(1, 1e9)",
+    "pareto(1, 1.01)", "uniform(2, 1)", "uniform(0, 1e-300)",
+    "discrete([0], [1])", "discrete([0 1], [0.999 0.001])", "hyper([1], [])",
+    "gamma(1, 1e8)", "weibull(1, 1e-10)", "cox2(1, 1, 1)", "permanent(1e9)",
+    "permanent(-1)", "infinite", "rates([0])", "rates([1e-9 1e9])",
     "visits(0)", "visits(1)", "probs([0])", "probs([2])", "=1+1", "(" * 40_000,
 ]  # fmt: skip
 TRIALS = int(os.environ.get("XL_PSQ_TRIALS", "25"))

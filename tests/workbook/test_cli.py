@@ -37,8 +37,10 @@ def test_eval(run):
 @pytest.mark.parametrize(
     "arguments",
     [
-        ["eval", "=NOPE(1)"], ["eval", "=PS_ES("], ["eval", ""], ["recalc", "missing.xlsx"], ["install"], ["install", "excel"], ["install", "calc"],
-        ["install", "word"], ["doctor"], ["report", "missing.csv", "-o", "out.xlsx"], ["report", "x.csv"], ["frobnicate"],
+        ["eval", "=NOPE(1)"], ["eval", "=PS_ES("], ["eval", ""],
+        ["recalc", "missing.xlsx"], ["install"], ["install", "excel"], ["install", "calc"],
+        ["install", "word"], ["doctor"],
+        ["report", "missing.csv", "-o", "out.xlsx"], ["report", "x.csv"], ["frobnicate"],
         ["build-addin", "calc", "-o", "no/such/folder.oxt"],
     ],
     ids=" ".join,
@@ -67,7 +69,10 @@ def test_recalc_reports_what_it_left(run):
     book.save("book.xlsx")
     status, _, err = run("recalc", "book.xlsx", "-o", "out.xlsx")
     assert status == 1 and "NOPE: Sheet!B1" in err
-    assert [loaded(Path(name).read_bytes(), values=True).active["A1"].value for name in ("book.xlsx", "out.xlsx")] == [None, 2]
+    assert [loaded(Path(name).read_bytes(), values=True).active["A1"].value for name in ("book.xlsx", "out.xlsx")] == [
+        None,
+        2,
+    ]
 
 
 @pytest.mark.parametrize(("host", "part"), [("excel", "xl/vbaProject.bin"), ("calc", "shim.py")])

@@ -38,7 +38,16 @@ def edited(content, pattern, replacement):
 
 
 def test_values_are_filled_in_and_nothing_else_changes():
-    book = book_with(B1=1, B2=5, B3=105.42, B4=0.7, C1="=PS_ES2_APP2(rho,b1,b2,b3)", C2='=SVC("exp",2)&" <&>"', C3="=PS_ES(2,1)", C4="=C1>1")
+    book = book_with(
+        B1=1,
+        B2=5,
+        B3=105.42,
+        B4=0.7,
+        C1="=PS_ES2_APP2(rho,b1,b2,b3)",
+        C2='=SVC("exp",2)&" <&>"',
+        C3="=PS_ES(2,1)",
+        C4="=C1>1",
+    )
     book.defined_names["rho"] = DefinedName("rho", attr_text="Sheet!$B$4")
     book.active["C1"].font, chart = Font(bold=True), BarChart()
     chart.add_data(Reference(book.active, 2, 1, 2, 3))
@@ -49,15 +58,20 @@ def test_values_are_filled_in_and_nothing_else_changes():
     assert (after.calculated, after.left) == (5, {})
     assert values(after.content, "C1 C2 C3 C4") == [approx(75.1319161767), "exp(mean=2) <&>", "#NUM!", True]
     assert loaded(after.content, values=True)["It's other"]["A1"].value == approx(150.263832)
-    assert {name for name, part in parts(before).items() if parts(after.content)[name] != part} == {f"xl/worksheets/sheet{n}.xml" for n in (1, 2)}
-    described = [[(c.value, c.font.b) for row in loaded(content).active for c in row] for content in (before, after.content)]
+    assert {name for name, part in parts(before).items() if parts(after.content)[name] != part} == {
+        f"xl/worksheets/sheet{n}.xml" for n in (1, 2)
+    }
+    described = [
+        [(c.value, c.font.b) for row in loaded(content).active for c in row] for content in (before, after.content)
+    ]
     assert described[0] == described[1]
     assert recalculated(after.content).content == after.content
 
 
 def test_what_the_engine_lacks_is_reported_and_keeps_its_value():
     book = book_with(
-        A1="=IFERROR(NOPE(1),5)", A2="=A1+1", A3="=SUM(A1:A2)", A4="=[1]Other!A1", A5="=twice(2)", A6="=A6", A7='=INDIRECT("A1")',
+        A1="=IFERROR(NOPE(1),5)", A2="=A1+1", A3="=SUM(A1:A2)",
+        A4="=[1]Other!A1", A5="=twice(2)", A6="=A6", A7='=INDIRECT("A1")',
         A8="=tainted*2", A9="=PS_ES(0.5,1)", A10="=1+*",
     )  # fmt: skip
     book.defined_names["twice"] = DefinedName("twice", attr_text="_xlfn.LAMBDA(_xlpm.x,2*_xlpm.x)")
@@ -76,15 +90,29 @@ def test_what_the_engine_lacks_is_reported_and_keeps_its_value():
 
 
 def test_skipped_arguments_blanks_and_errors():
-    book = book_with(A2="=1/0", B1='=PS_ES2(0.5,"exp(1)",)', B2='=PS_ES2(0.5,"exp(1)",A1)', B3="=PS_ES(A1,1)", B4="=PS_ES(A2,1)")
+    book = book_with(
+        A2="=1/0", B1='=PS_ES2(0.5,"exp(1)",)', B2='=PS_ES2(0.5,"exp(1)",A1)', B3="=PS_ES(A1,1)", B4="=PS_ES(A2,1)"
+    )
     book.active["B5"], book.active["B6"] = '=LINK_TIME_PERCENTILE(100,70,"exp(1)",0.9,,20)', "=PS_ES(IF(TRUE,,1),1)"
     with_peak = xl_psq_udfs.LINK_TIME_PERCENTILE(100, 70, "exp(1)", 0.9, None, 20)
-    assert values(recalculated(saved(book)).content, "B1 B2 B3 B4 B5 B6") == [approx(32 / 3), approx(32 / 3), "#VALUE!", "#DIV/0!", with_peak, 1]
+    assert values(recalculated(saved(book)).content, "B1 B2 B3 B4 B5 B6") == [
+        approx(32 / 3),
+        approx(32 / 3),
+        "#VALUE!",
+        "#DIV/0!",
+        with_peak,
+        1,
+    ]
 
 
 def test_array_formulas_fill_their_range_also_a_second_time():
     book = book_with(A1=0, A2=0.5, A3=0.75, E3="kept", F1="=SUM(B1:B3)")
-    for cells, formula in (("B1:B3", "PS_ES(A1:A3,1)"), ("C1:D4", "PS_ES(A1:A3,1)"), ("E1:E2", "PS_ES(A1:A3,1)"), ("G1:G2", "PS_ES(0.5,1)")):
+    for cells, formula in (
+        ("B1:B3", "PS_ES(A1:A3,1)"),
+        ("C1:D4", "PS_ES(A1:A3,1)"),
+        ("E1:E2", "PS_ES(A1:A3,1)"),
+        ("G1:G2", "PS_ES(0.5,1)"),
+    ):
         book.active[cells[:2]] = ArrayFormula(cells, "=" + formula)
     twice = recalculated(recalculated(saved(book)).content)
     assert values(twice.content, "B3 D2 D4 E2 E3 F1 G2") == [4, 2, "#N/A", 2, "kept", 7, 2]
@@ -97,7 +125,11 @@ def test_shared_formulas():
     assert values(recalculated(content).content, "B1 B2") == [1, 2]
 
 
-@pytest.mark.parametrize("content", [b"", b"link,capacity", saved(openpyxl.Workbook())[:-200], edited(saved(openpyxl.Workbook()), b"</", b"<")], ids=range(4))
+@pytest.mark.parametrize(
+    "content",
+    [b"", b"link,capacity", saved(openpyxl.Workbook())[:-200], edited(saved(openpyxl.Workbook()), b"</", b"<")],
+    ids=range(4),
+)
 def test_a_file_that_is_no_workbook_stays_as_it_is(tmp_path, content):
     (path := tmp_path / "book.xlsx").write_bytes(content)
     with pytest.raises(UserError, match="not an xlsx"):

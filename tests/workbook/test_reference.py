@@ -10,7 +10,9 @@ from xl_psq_workbook.engine.session import evaluate_formula
 
 @pytest.mark.parametrize("row", reference("values.csv"), ids=lambda row: row["formula"])
 def test_values(row):
-    assert evaluate_formula(row["formula"])[0] == [[approx(float(row["value"]), rel=float(row["relative_tolerance"]), abs=0)]]
+    assert evaluate_formula(row["formula"])[0] == [
+        [approx(float(row["value"]), rel=float(row["relative_tolerance"]), abs=0)]
+    ]
 
 
 def recomputed(row):
@@ -43,5 +45,9 @@ def test_brandts_72_figures_round_to_the_printed_ones():
     for row in rows:
         system = float(row["utilisation"]) * int(row["servers"]), row["servers"]
         approximation = sheet.SDPS_SCV_APP1 if row["column"] == "M/D" else sheet.SDPS_SCV_APP2
-        value = sheet.SDPS_SCV_BOUND(*system) if row["column"] == "bound" else approximation(*system, 1, 0, row["tau_over_mean"])
+        value = (
+            sheet.SDPS_SCV_BOUND(*system)
+            if row["column"] == "bound"
+            else approximation(*system, 1, 0, row["tau_over_mean"])
+        )
         assert f"{value:.6f}" == row["printed"], row

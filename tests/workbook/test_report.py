@@ -36,8 +36,10 @@ def report(tmp_path, text, **options):
 def test_findings_are_ranked_and_bad_rows_listed(tmp_path):
     summary, content, rows = report(tmp_path, LINKS, sizes="exp(2)")
     assert [(row["link"], row["status"]) for row in rows] == [
-        ("full", "overloaded"), ("full without target", "overloaded"), ("#N/A", "target out of reach"), ("too slow", "target out of reach"),
-        ("idle", "misses target"), ("tight", "misses target"), ("=1+1", "breaks within 2 years"), ("calm", "meets target"),
+        ("full", "overloaded"), ("full without target", "overloaded"),
+        ("#N/A", "target out of reach"), ("too slow", "target out of reach"),
+        ("idle", "misses target"), ("tight", "misses target"),
+        ("=1+1", "breaks within 2 years"), ("calm", "meets target"),
     ]  # fmt: skip
     by_name = {row["link"]: row for row in rows}
     assert (by_name["full"]["needed"], by_name["idle"]["needed"]) == (130, approx(16 * math.log(20)))
@@ -63,8 +65,13 @@ def test_a_live_report_stores_what_its_formulas_give(tmp_path, sizes):
 def test_many_links_share_a_curve_and_still_meet_their_targets(tmp_path, monkeypatch):
     rng, solves = random.Random(1), []
     real = link.sizing.TimeTarget.capacity
-    monkeypatch.setattr(link.sizing.TimeTarget, "capacity", lambda self, traffic: solves.append(traffic) or real(self, traffic))
-    lines = [f"L{n},{(c := 10 ** rng.uniform(1.5, 3))},{c * rng.uniform(0.2, 0.95)},{rng.choice([2, 3, 5])}" for n in range(300)]
+    monkeypatch.setattr(
+        link.sizing.TimeTarget, "capacity", lambda self, traffic: solves.append(traffic) or real(self, traffic)
+    )
+    lines = [
+        f"L{n},{(c := 10 ** rng.uniform(1.5, 3))},{c * rng.uniform(0.2, 0.95)},{rng.choice([2, 3, 5])}"
+        for n in range(300)
+    ]
     rows = report(tmp_path, "\n".join(["link,capacity,traffic,seconds", *lines]), sizes="exp(2)")[2]
     assert len(solves) < 30
     for row in rng.sample([row for row in rows if "interpolated" in row["method"]], 10):
@@ -89,7 +96,9 @@ def test_an_interrupted_run_leaves_the_old_file(tmp_path, monkeypatch):
     assert (tmp_path / "report.xlsx").read_text() == "old"
 
 
-@pytest.mark.parametrize(("options", "words"), [({}, "no target"), ({"throughput": "5 mb/s"}, "--throughput"), ({"seconds": 3}, "--sizes")])
+@pytest.mark.parametrize(
+    ("options", "words"), [({}, "no target"), ({"throughput": "5 mb/s"}, "--throughput"), ({"seconds": 3}, "--sizes")]
+)
 def test_mistakes_in_the_call(tmp_path, options, words):
     with pytest.raises(UserError, match=words):
         report(tmp_path, "link,capacity,traffic\nA,10,1", **options)

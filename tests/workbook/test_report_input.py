@@ -33,10 +33,13 @@ def links(path, decimal=None):
 @pytest.mark.parametrize(
     ("quantity", "cell", "value"),
     [
-        (RATE, "1 Gbit/s", 1000), (RATE, "250 Mbps", 250), (RATE, "250mbps", 250), (RATE, "10 MB/s", 80), (RATE, "10 Mb/s", 10),
+        (RATE, "1 Gbit/s", 1000), (RATE, "250 Mbps", 250),
+        (RATE, "250mbps", 250), (RATE, "10 MB/s", 80), (RATE, "10 Mb/s", 10),
         (RATE, "64 kb/s", 0.064), (RATE, "1\u00a0250,5", 1250.5), (RATE, "1.250,5", 1250.5), (RATE, "1,250.5", 1250.5),
-        (RATE, "1,250,000", 1.25e6), (RATE, "0,125", 0.125), (RATE, "1.250", 1.25), (RATE, "1,5E+03", 1500), (SIZE, "500 kB", 0.5),
-        (SIZE, "1 MiB", 1.048576), (TIME, "300 ms", 0.3), (PERCENTILE, "95%", 0.95), (PERCENTILE, 99.9, 0.999), (PERCENTILE, "p95", 0.95),
+        (RATE, "1,250,000", 1.25e6), (RATE, "0,125", 0.125),
+        (RATE, "1.250", 1.25), (RATE, "1,5E+03", 1500), (SIZE, "500 kB", 0.5),
+        (SIZE, "1 MiB", 1.048576), (TIME, "300 ms", 0.3),
+        (PERCENTILE, "95%", 0.95), (PERCENTILE, 99.9, 0.999), (PERCENTILE, "p95", 0.95),
         (PERCENTILE, "0,95", 0.95), (GROWTH, "−5 %", -0.05),
     ],
 )  # fmt: skip
@@ -47,8 +50,10 @@ def test_quantities(quantity, cell, value):
 @pytest.mark.parametrize(
     ("quantity", "cell", "words"),
     [
-        (RATE, "100 mb/s", "bits or bytes"), (RATE, "100 MB/S", "bits or bytes"), (RATE, "1,250", "thousands"), (RATE, "5 MB", "unknown unit"),
-        (RATE, "1.2.3", "not a number"), (RATE, "10 20", "unknown unit"), (RATE, "1e999", "too large"), (RATE, True, "not a number"),
+        (RATE, "100 mb/s", "bits or bytes"), (RATE, "100 MB/S", "bits or bytes"),
+        (RATE, "1,250", "thousands"), (RATE, "5 MB", "unknown unit"),
+        (RATE, "1.2.3", "not a number"), (RATE, "10 20", "unknown unit"),
+        (RATE, "1e999", "too large"), (RATE, True, "not a number"),
         (SIZE, "5 mb", "bits or bytes"), (GROWTH, "20", "factor"), (PERCENTILE, "1", "% sign"),
     ],
 )  # fmt: skip
@@ -62,7 +67,8 @@ def test_what_is_unclear_is_refused(quantity, cell, words):
     "text",
     [
         "link,capacity,traffic\nMünchen,1000,62.5\n",
-        "sep=;\r\nLinks, 2026;;\r\n\r\n LINK ;Capacity (Gbit/s);Traffic [Mbps];Owner\r\n;;;\r\nMünchen;1;62,5;us\r\n\r\n",
+        "sep=;\r\nLinks, 2026;;\r\n\r\n LINK ;Capacity (Gbit/s);Traffic "
+        "[Mbps];Owner\r\n;;;\r\nMünchen;1;62,5;us\r\n\r\n",
         'traffic_mbps\tLink name\tcapacity\r62.5\t"München"\t1 Gbit/s',
     ],
 )
@@ -78,10 +84,13 @@ def test_a_guessed_encoding_and_unused_columns_are_noted(file):
 
 
 def test_bad_rows_name_their_cell_and_the_others_go_on(file):
-    text = 'title\nlink,capacity,traffic,sizes\nA,"1,250",5,\nB,100,5 mb/s,\nC,100,5,\nD,,5,\nE,1,250,5,\nF,100,-5,\nG,100,5,"h2(1, 0)"\nH,100,5,\n'
+    text = (
+        'title\nlink,capacity,traffic,sizes\nA,"1,250",5,\nB,100,5 mb/s,\nC,100,5,\nD,,5,\nE,'
+        '1,250,5,\nF,100,-5,\nG,100,5,"h2(1, 0)"\nH,100,5,\nTotal,200,10,\n'
+    )
     good, bad = links(file(text))
     assert [link.link for link in good] == ["C", "H"]
-    assert [row.reason.split()[0] for row in bad] == ["B3:", "C4:", "B6:", "Row", "C8:", "D9:"]
+    assert [row.reason.split()[0] for row in bad] == ["B3:", "C4:", "B6:", "Row", "C8:", "D9:", "Row"]
     assert links(file(text), decimal=".")[0][0].capacity == 1250
 
 
@@ -136,6 +145,11 @@ def test_forms_of_one_distribution(file, text):
 def test_samples_and_their_unit(file):
     assert law(read_sizes(file("1\n2\n\n6\n"), "kB", None, None, [])).mean == approx(0.003)
     assert law(read_sizes(file("MB\n1,5\n2,5\n"), None, None, ",", [])).mean == approx(2)
-    for text, words in (("1\n2\n", "sizes-unit"), ("MB\n1\nx\n", "A3"), ("MB\n1 5\n2 7\n", "end at 1"), ("MB\n", "no sizes")):
+    for text, words in (
+        ("1\n2\n", "sizes-unit"),
+        ("MB\n1\nx\n", "A3"),
+        ("MB\n1 5\n2 7\n", "end at 1"),
+        ("MB\n", "no sizes"),
+    ):
         with pytest.raises(UserError, match=words):
             read_sizes(file(text), None, None, None, [])

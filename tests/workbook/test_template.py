@@ -34,7 +34,11 @@ def test_the_committed_workbook_is_current(edition, built_template):
     assert differences(fresh, committed) == []
 
     def without_values(content):
-        return {name: re.sub(rb"<v>[^<]*</v>", b"", part) for name, part in parts(content).items() if not name.startswith("docProps")}
+        return {
+            name: re.sub(rb"<v>[^<]*</v>", b"", part)
+            for name, part in parts(content).items()
+            if not name.startswith("docProps")
+        }
 
     assert [name for name, part in without_values(fresh).items() if without_values(committed).get(name) != part] == []
 
@@ -61,7 +65,9 @@ def test_every_function_has_a_live_example_and_every_sheet_a_link(built_template
     book = loaded(built_template)
     examples = " ".join(str(cell.value) for cell in book["Functions"]["D"])
     assert [name for name in FUNCTIONS if not re.search(rf"[=(]{name}\(", examples)] == []
-    assert [cell.hyperlink.location for cell in book["Start"]["A"] if cell.hyperlink] == [f"'{name}'!A1" for name in book.sheetnames[1:]]
+    assert [cell.hyperlink.location for cell in book["Start"]["A"] if cell.hyperlink] == [
+        f"'{name}'!A1" for name in book.sheetnames[1:]
+    ]
     assert [sheet.title for sheet in book if sheet.sheet_view.tabSelected] == ["Start"]
 
 
@@ -75,9 +81,14 @@ def test_the_formula_works_as_written_and_errors_get_reasons(built_template):
 def test_the_sizing_sheet_stands_alone(built_template):
     rows = recalculated_with(built_template, "Sizing", B6=100, B7=None, B10=2)
     sizes = xl_psq_udfs.SVC_CDF([0, 0.01, 0.1, 1, 10, 100], [0, 30, 60, 85, 98, 100])
-    assert rows["Capacity needed, Mbit/s"][0] == approx(xl_psq_udfs.LINK_CAPACITY_FOR_TIME(700, sizes, 2, 0.95, None, 100))
+    assert rows["Capacity needed, Mbit/s"][0] == approx(
+        xl_psq_udfs.LINK_CAPACITY_FOR_TIME(700, sizes, 2, 0.95, None, 100)
+    )
     assert rows["Method"][0].startswith("approximate")
-    most, years = rows["Most traffic within the target, Mbit/s"][0], rows["Year in which growth breaks the target"][0] - 2027
+    most, years = (
+        rows["Most traffic within the target, Mbit/s"][0],
+        rows["Year in which growth breaks the target"][0] - 2027,
+    )
     assert 700 * 1.1 ** (years - 1) <= most < 700 * 1.1**years
     rows = recalculated_with(built_template, "Sizing", B6=10)
     assert rows["Capacity needed, Mbit/s"][0] == "#NUM!" and "best possible time" in rows["Capacity needed, Mbit/s"][1]

@@ -16,5 +16,7 @@ Time = Annotated[float, Kind.NUMBER, "A time, in the unit of the service time."]
 Probability = Annotated[float, Kind.NUMBER, "A probability between 0 and 1, such as 0.95 for the 95th percentile."]
 Count = Annotated[float, Kind.NUMBER, "A number of customers: 0, 1, 2 and so on."]
 Share = Annotated[
-    float | str, Kind.NUMBER_OR_TEXT, 'A number of servers, whole or not, or "permanent(K)", "infinite" or "rates([1 0.9 0.7])".'
+    float | str,
+    Kind.NUMBER_OR_TEXT,
+    'A number of servers, whole or not, or "permanent(K)", "infinite" or "rates([1 0.9 0.7])".',
 ]

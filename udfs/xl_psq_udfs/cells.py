@@ -39,11 +39,15 @@ class Failure(Exception):
         if isinstance(error, Failure):
             return error
         if isinstance(error, ArithmeticError):
-            return cls(NUM, "The result, or a step towards it, is too large for a number; change the unit of the inputs.")
+            return cls(
+                NUM, "The result, or a step towards it, is too large for a number; change the unit of the inputs."
+            )
         if isinstance(error, MemoryError):
             return cls(NA, "There is not enough memory for this; use smaller inputs.")
         if isinstance(error, QueueError):
-            return cls(VALUE if isinstance(error, InputError) else NA if isinstance(error, LimitError) else NUM, str(error))
+            return cls(
+                VALUE if isinstance(error, InputError) else NA if isinstance(error, LimitError) else NUM, str(error)
+            )
         return cls(NA, f"The solver failed on these inputs ({type(error).__name__}); please report them as a fault.")
 
 

@@ -93,7 +93,9 @@ class Family:
             name = compute.__name__
             parameters = tuple(map(_parameter, inspect.signature(compute).parameters.values()))
             help_text, details = " ".join(summary.split()), " ".join(details.split())
-            FUNCTIONS[name] = SheetFunction(name, self._title, help_text, details, parameters, f"{name}({example})", cost, compute)
+            FUNCTIONS[name] = SheetFunction(
+                name, self._title, help_text, details, parameters, f"{name}({example})", cost, compute
+            )
             return compute
 
         return declare

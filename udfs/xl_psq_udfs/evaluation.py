@@ -33,7 +33,9 @@ def evaluate(function: SheetFunction, arguments: Sequence[Any], render: Render =
         rows, columns = common_shape(grids, function.cost.value)
         if rows == columns == 1:
             return _one(function, [grid[0][0] for grid in grids], render)
-        values = (_at_once if function.cost is Cost.CLOSED_FORM else _one_by_one)(function, grids, (rows, columns), render)
+        values = (_at_once if function.cost is Cost.CLOSED_FORM else _one_by_one)(
+            function, grids, (rows, columns), render
+        )
         ranges = (cell for parameter, cell in pairs if parameter.read and isinstance(cell, _RANGES))
         return values if any(len(cell) and isinstance(cell[0], _RANGES) for cell in ranges) else values[0]
     except Failure as failure:
@@ -88,8 +90,10 @@ def _read(parameter: Parameter, cell: Cell) -> Any:
 
 def _read_all(function: SheetFunction, cells: Sequence[Cell]) -> list[Any]:
     try:
-        values = [
-            cell if type(cell) is float and parameter.kind is Kind.NUMBER and not cell - cell else _read(parameter, cell)
+        values: list[Any] = [
+            cell
+            if type(cell) is float and parameter.kind is Kind.NUMBER and not cell - cell
+            else _read(parameter, cell)
             for parameter, cell in zip(function.parameters, cells, strict=True)
         ]
     except Failure:
@@ -157,5 +161,7 @@ def _floats(grid: Grid) -> Array:
     """The plain numbers of a range, with NaN for every cell that needs a closer look."""
     cells = list(chain.from_iterable(grid))
     if set(map(type, cells)) != {float}:
-        cells = [cell if type(cell) is float or (type(cell) is int and abs(cell) < 2**30) else math.nan for cell in cells]
+        cells = [
+            cell if type(cell) is float or (type(cell) is int and abs(cell) < 2**30) else math.nan for cell in cells
+        ]
     return np.array(cells, float).reshape(len(grid), -1)

@@ -58,4 +58,9 @@ def _numbers(cells: list[Cell], name: str) -> Array:
 
 def _is_title(cell: Cell) -> bool:
     """Text that cannot be a mistyped number, such as "1,5" or "12 kB"."""
-    return isinstance(cell, str) and not error_in(cell) and read_number(cell) is None and cell.strip()[0] not in "0123456789+-.,"
+    return (
+        isinstance(cell, str)
+        and not error_in(cell)
+        and read_number(cell) is None
+        and cell.strip()[0] not in "0123456789+-.,"
+    )

@@ -25,7 +25,9 @@ def as_udf(function: SheetFunction) -> Callable[..., Any]:
             inspect.Parameter(parameter.name, inspect.Parameter.VAR_POSITIONAL)
             if parameter.kind is Kind.REST
             else inspect.Parameter(
-                parameter.name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None if parameter.optional else inspect.Parameter.empty
+                parameter.name,
+                inspect.Parameter.POSITIONAL_OR_KEYWORD,
+                default=None if parameter.optional else inspect.Parameter.empty,
             )
             for parameter in function.parameters
         ]
@@ -41,8 +43,8 @@ def as_udf(function: SheetFunction) -> Callable[..., Any]:
     udf.__name__ = udf.__qualname__ = function.name
     udf.__module__, udf.__doc__, udf.__annotations__ = "xl_psq_udfs", function.help, {}
     udf.__signature__ = signature  # type: ignore[attr-defined]
-    registered = xlwings.func(category=category(function))(udf)
+    registered: Callable[..., Any] = udf
     for parameter in function.parameters:
         # Without these options an error would arrive as a blank, and a column as a row.
         registered = xlwings.arg(parameter.name, doc=parameter.help, ndim=2, err_to_str=True)(registered)
-    return registered
+    return xlwings.func(category=category(function))(registered)  # last, because xlwings.arg resets the category

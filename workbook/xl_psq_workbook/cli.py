@@ -1,5 +1,6 @@
 """The xl-psq command."""
 
+import io
 import signal
 import sys
 from pathlib import Path
@@ -20,7 +21,10 @@ from xl_psq_workbook.report import write_report
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _HOST = click.Choice(list(HOSTS))
-_NO_HOST = "Neither Excel on Windows nor LibreOffice was found; for Excel on a Mac or the web, run xl-psq template --edition lambda."
+_NO_HOST = (
+    "Neither Excel on Windows nor LibreOffice was found; "
+    "for Excel on a Mac or the web, run xl-psq template --edition lambda."
+)
 _force = click.option("--force", is_flag=True, help="Replace the workbook if it exists.")
 
 
@@ -71,7 +75,12 @@ def setup(force: bool) -> int:
 
 @commands.command("template")
 @click.option("-o", "--output", type=_FILE, help="The file to write.")
-@click.option("--edition", type=click.Choice(list(template.FILE_NAMES)), default="addin", help="lambda needs no Python and no macros.")
+@click.option(
+    "--edition",
+    type=click.Choice(list(template.FILE_NAMES)),
+    default="addin",
+    help="lambda needs no Python and no macros.",
+)
 @_force
 def template_command(output: Path | None, edition: str, force: bool) -> None:
     """Write the calculated template."""
@@ -87,10 +96,23 @@ def eval_command(formula: str) -> int:
     """Print the value of a formula, or its error with the cause."""
     rows, reasons = evaluate_formula(formula)
     for row in rows:
-        click.echo("\t".join(f"{cell:.12g}" if isinstance(cell, float) else str(cell).upper() if isinstance(cell, bool) else str(cell) for cell in row))
+        click.echo(
+            "\t".join(
+                f"{cell:.12g}"
+                if isinstance(cell, float)
+                else str(cell).upper()
+                if isinstance(cell, bool)
+                else str(cell)
+                for cell in row
+            )
+        )
     failed = any(isinstance(cell, ErrorValue | Unsupported) for row in rows for cell in row)
     if failed:
-        _warn(reasons[0] if reasons else "The formula gives an error outside xl-psq's functions; check its names and arithmetic.")
+        _warn(
+            reasons[0]
+            if reasons
+            else "The formula gives an error outside xl-psq's functions; check its names and arithmetic."
+        )
     return int(failed)
 
 
@@ -102,7 +124,10 @@ def recalc(book: Path, output: Path | None) -> int:
     result = recalculate(book, output)
     click.echo(f"Calculated {result.calculated:,} formulas into {output or book}.")
     for cause, cells in result.left.items():
-        _warn(f"Left {len(cells):,} cell(s) as they were because of {cause}: {', '.join(cells[:5])}{', ...' * (len(cells) > 5)}")
+        _warn(
+            f"Left {len(cells):,} cell(s) as they were because of {cause}: "
+            f"{', '.join(cells[:5])}{', ...' * (len(cells) > 5)}"
+        )
     return int(bool(result.left))
 
 
@@ -125,7 +150,11 @@ def uninstall(host: str | None) -> int:
 
 
 @commands.command()
-@click.option("--live", is_flag=True, help="Also have each program recalculate the template, and compare with the embedded engine.")
+@click.option(
+    "--live",
+    is_flag=True,
+    help="Also have each program recalculate the template, and compare with the embedded engine.",
+)
 def doctor(live: bool) -> int:
     """Check each link of the chain from a cell to Python, and name the fix."""
     names, status = _found(), 0
@@ -156,7 +185,9 @@ def build_addin(host: str, output: Path, python: str | None) -> None:
 @click.option("--seconds", help="Target for the transfer time.")
 @click.option("--percentile", help="The share of transfers that must meet it; 95% by default.")
 @click.option("--size", help="The transfer that the target is about, in MB or with a unit; all transfers by default.")
-@click.option("--sizes", help="The sizes of all flows: a law in MB, or a file of samples or of a distribution function.")
+@click.option(
+    "--sizes", help="The sizes of all flows: a law in MB, or a file of samples or of a distribution function."
+)
 @click.option("--sizes-unit", help="The unit of that file, such as B, kB or MB.")
 @click.option("--peak", help="The most that one user can get, in Mbit/s or with a unit.")
 @click.option("--growth", help="Growth of traffic per year, such as 25%.")
@@ -174,12 +205,18 @@ def report(links: Path, output: Path, **options: Any) -> None:
     for row in summary.bad_rows[:5]:
         _warn(f"Row {row.row} was not judged. {row.reason}")
     counts = summary.statuses | {"not judged": len(summary.bad_rows)}
-    click.echo(f"Wrote {output}. Links by status: " + "; ".join(f"{status} {count:,}" for status, count in counts.items() if count) + ".")
+    click.echo(
+        f"Wrote {output}. Links by status: "
+        + "; ".join(f"{status} {count:,}" for status, count in counts.items() if count)
+        + "."
+    )
 
 
 def main() -> None:
     """Run a command. A mistake gets one sentence on standard error, and a status above 0."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a draft file is removed then too
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a path may have letters that the console lacks
     try:
         status = commands.main(standalone_mode=False)
     except click.ClickException as error:

@@ -30,8 +30,17 @@ def examine(name: str, live: bool) -> Iterator[Check]:
             yield _answers(host)
         if live:
             wrong = differences(template.build(), host.recalculated(template.formulas_only()))
-            finding = f"{host.TITLE} recalculated the template, and {len(wrong)} cells differ from the embedded engine's."
-            yield Check(f"{finding} The first is {wrong[0]}.", f"Run xl-psq install {name}; if that does not help, report it.") if wrong else Check(finding)
+            finding = (
+                f"{host.TITLE} recalculated the template, and {len(wrong)} cells differ from the embedded engine's."
+            )
+            yield (
+                Check(
+                    f"{finding} The first is {wrong[0]}.",
+                    f"Run xl-psq install {name}; if that does not help, report it.",
+                )
+                if wrong
+                else Check(finding)
+            )
     except UserError as error:
         yield Check(f"{host.TITLE} could not be checked.", str(error))
 
@@ -44,14 +53,26 @@ def _answers(host: ModuleType) -> Check:
     if answer == __version__:
         return Check(f"A cell reaches xl-psq {answer}.")
     if answer == "#NAME?":
-        return Check("A cell does not find the functions.", "Install LibreOffice's Python support (python3-uno), then run: xl-psq install calc")
-    return Check(f"A cell gets {answer} for the version: the extension's Python has moved or is out of date.", "Run: xl-psq install calc")
+        return Check(
+            "A cell does not find the functions.",
+            "Install LibreOffice's Python support (python3-uno), then run: xl-psq install calc",
+        )
+    return Check(
+        f"A cell gets {answer} for the version: the extension's Python has moved or is out of date.",
+        "Run: xl-psq install calc",
+    )
 
 
 def stored_values(workbook: bytes) -> dict[str, Any]:
     """Every value that is not blank, by a name such as "Sheet!A1"."""
     book = openpyxl.load_workbook(io.BytesIO(workbook), data_only=True)
-    return {f"{sheet.title}!{cell.coordinate}": cell.value for sheet in book for row in sheet.iter_rows() for cell in row if cell.value not in (None, "")}
+    return {
+        f"{sheet.title}!{cell.coordinate}": cell.value
+        for sheet in book
+        for row in sheet.iter_rows()
+        for cell in row
+        if cell.value not in (None, "")
+    }
 
 
 def differences(expected: bytes, found: bytes) -> list[str]:
@@ -62,4 +83,8 @@ def differences(expected: bytes, found: bytes) -> list[str]:
         numbers = isinstance(a, int | float) and isinstance(b, int | float)
         return math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-8) if numbers else a == b
 
-    return [f"{cell}: {got.get(cell)!r} for {wanted.get(cell)!r}" for cell in wanted | got if not same(wanted.get(cell), got.get(cell))]
+    return [
+        f"{cell}: {got.get(cell)!r} for {wanted.get(cell)!r}"
+        for cell in wanted | got
+        if not same(wanted.get(cell), got.get(cell))
+    ]

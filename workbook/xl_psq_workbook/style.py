@@ -20,10 +20,18 @@ _RULE = Side(style="thin", color="BFBFBF")
 
 
 def _style(
-    name: str, horizontal: str | None = None, fill: str | None = None, wrap: bool = False, border: Border | None = None, vertical: str = "center", **font: Any
+    name: str,
+    horizontal: str | None = None,
+    fill: str | None = None,
+    wrap: bool = False,
+    border: Border | None = None,
+    vertical: str = "center",
+    **font: Any,
 ) -> NamedStyle:
     style = NamedStyle("psq " + name, font=Font(name="Calibri", **{"size": 10} | font), border=border or Border())
-    style.alignment = Alignment(horizontal=horizontal, vertical=vertical, wrap_text=wrap, indent=int(horizontal == "left"))
+    style.alignment = Alignment(
+        horizontal=horizontal, vertical=vertical, wrap_text=wrap, indent=int(horizontal == "left")
+    )
     if fill:
         style.fill = PatternFill("solid", fgColor=fill)
     return style
@@ -85,7 +93,13 @@ def label_chart(chart: Any, title: str, x_title: str | None, y_title: str | None
         if holder.title:
             holder.title.overlay = False
             holder.title.tx.rich.p[0].r[0].rPr = CharacterProperties(sz=size, b=holder is chart)
-    small = RichText(p=[Paragraph(pPr=ParagraphProperties(defRPr=CharacterProperties(sz=900)), endParaRPr=CharacterProperties(sz=900))])
+    small = RichText(
+        p=[
+            Paragraph(
+                pPr=ParagraphProperties(defRPr=CharacterProperties(sz=900)), endParaRPr=CharacterProperties(sz=900)
+            )
+        ]
+    )
     for axis in (chart.x_axis, chart.y_axis):
         axis.delete, axis.txPr, axis.tickLblPos = False, small, "low"
         if axis.majorGridlines:

@@ -6,9 +6,8 @@ service law, and adds one independent copy of every time and queue length (Theor
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import repeat
 
 import numpy as np
 import scipy
@@ -49,22 +48,26 @@ class _Queue:
         spread = (np.arange(1, count + 1) - self.rule.mean_visits) * self.visit_mean
         return self.rule.mean_visits * self.visit_mean, float(exactly @ (self.variances(count) + spread**2))
 
-    def exponents(self, arguments: Iterable[Array], count: int) -> Iterator[Array]:
+    def exponents(self, arguments: Array) -> Iterator[Array]:
         """After each visit, y such that the transform so far is (1 + y)^-copies. The last visit's argument comes first.
 
         This is (2.18) with (2.19). Their convolution with the visit probabilities is carried from one visit to
         the next, so it costs only as many terms as the rule has changes.
         """
+        count, width = arguments.shape
         ratio = self.rule.returns[-1] or 1.0
         reach = self.rule.reach(min(len(self.rule.returns) + 1, count + 1))
         changes = reach - ratio * np.r_[0.0, reach[:-1]]
         lags = np.flatnonzero(np.abs(changes) > 1e-15 * reach)
         weights, depth = changes[lags], lags[-1] + 1
-        require(count * len(lags) <= 3e7, "The list of probabilities is too long for this many visits; shorten it.", LimitError)
-        history = total = carried = excess = 0.0
+        require(
+            count * len(lags) <= 3e7,
+            "The list of probabilities is too long for this many visits; shorten it.",
+            LimitError,
+        )
+        history = np.zeros((depth, width), complex)
+        total = carried = excess = np.zeros(width, complex)
         for visit, argument in enumerate(arguments):
-            if not visit:
-                history = np.zeros((depth, len(argument)), complex)
             total = total + argument * (1 + excess)
             excess = total + self.rate * carried
             history[visit % depth] = excess
@@ -90,7 +93,9 @@ class _TotalTime(InvertedTail):
         self._queue, self._k = queue, k
         self._mean, variance = queue.moments(k)
         self._order = self._mean**2 / variance
-        if k is not None and self._order > 16**2:  # a narrow peak far from 0, with a lower tail lighter than a normal one
+        if (
+            k is not None and self._order > 16**2
+        ):  # a narrow peak far from 0, with a lower tail lighter than a normal one
             self.origin, self.start = self._mean - 16 * math.sqrt(variance), self._mean - 8 * math.sqrt(variance)
 
     def guess(self, p: float) -> float:
@@ -105,7 +110,9 @@ class _TotalTime(InvertedTail):
         exactly = np.arange(1, count + 1) == count if self._k else -np.diff(queue.rule.reach(count + 1))
         total = np.zeros_like(s)
         with np.errstate(over="ignore", invalid="ignore"):  # an exponent that overflows means a transform of 0
-            for weight, exponent in zip(exactly.tolist(), queue.exponents(repeat(s, count), count), strict=True):
+            for weight, exponent in zip(
+                exactly.tolist(), queue.exponents(np.broadcast_to(s, (count, len(s)))), strict=True
+            ):
                 if weight:
                     term = np.exp(s * self.origin - queue.copies * scipy.special.log1p(exponent))
                     total += weight * np.where(np.isfinite(term), term, 0)
@@ -153,7 +160,9 @@ def tail(rate: float, b1: float, feedback: Feedback, t: float, k: float | None =
     return _total_time(queue, _visit_count(k)).at(relative_size(t, exp(b1), "t"))
 
 
-def percentile(rate: float, b1: float, feedback: Feedback, p: float, k: float | None = None, permanent: float = 0) -> float:
+def percentile(
+    rate: float, b1: float, feedback: Feedback, p: float, k: float | None = None, permanent: float = 0
+) -> float:
     """The time that the total stays within with probability p."""
     return b1 * _total_time(_queue(rate, b1, feedback, permanent), _visit_count(k)).percentile(p)
 
@@ -172,9 +181,12 @@ def joint_transform(rate: float, b1: float, feedback: Feedback, s: Sequence[comp
     """
     queue = _queue(rate, b1, feedback, permanent)
     arguments = b1 * np.array(s, complex)[::-1, None]
-    require(len(arguments) > 0 and np.all(arguments.real >= 0), "s must list one argument a visit, none with a negative real part.")
+    require(
+        len(arguments) > 0 and np.all(arguments.real >= 0),
+        "s must list one argument a visit, none with a negative real part.",
+    )
     with np.errstate(over="ignore", invalid="ignore"):
-        *_, (exponent,) = queue.exponents(arguments, len(arguments))
+        *_, (exponent,) = queue.exponents(arguments)
         return complex(np.exp(-queue.copies * np.log(1 + exponent))) if np.isfinite(exponent) else 0j
 
 
@@ -184,7 +196,9 @@ def mean_queue_lengths(rate: float, b1: float, feedback: Feedback, visits: int, 
     return queue.rate * queue.visit_mean * queue.rule.reach(whole(visits, "visits", 1, MAX_VISITS))
 
 
-def queue_length_probability(rate: float, b1: float, feedback: Feedback, counts: Sequence[int], permanent: float = 0) -> float:
+def queue_length_probability(
+    rate: float, b1: float, feedback: Feedback, counts: Sequence[int], permanent: float = 0
+) -> float:
     """The probability of counts[0] customers on their 1st visit, counts[1] on their 2nd, and so on.
 
     Customers on later visits are not counted: this is (5.49), summed over them.

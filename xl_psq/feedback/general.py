@@ -39,7 +39,9 @@ def visit_mean(rate: float, feedback: Feedback, services: Sequence[Law | str], v
         return came + _already_there(loads, times)
 
     own = means[:size] + np.eye(1, size)[0] * (loads @ (means[:size] * (scvs - 1) / 2))
-    system = scipy.sparse.linalg.LinearOperator((size, size), lambda times: times - earlier_and_later(times), dtype=float)
+    system = scipy.sparse.linalg.LinearOperator(
+        (size, size), lambda times: times - earlier_and_later(times), dtype=float
+    )
     times, _ = scipy.sparse.linalg.gmres(system, own, rtol=1e-13, restart=80, maxiter=3)
     miss = np.abs(system @ times - own).max()
     require(miss <= 1e-8 * own.max(), "The equations for the visits did not converge; try a lower load.", LimitError)

@@ -44,7 +44,9 @@ class Routing:
         """A number of visits that is exceeded with negligible probability."""
         last = self.returns[-1]
         count = len(self.returns) + (math.ceil(_RARITY / -math.log(last)) if last else 0)
-        require(count <= 4 * MAX_VISITS, "Customers return too often; keep the probability at or below 0.9999.", LimitError)
+        require(
+            count <= 4 * MAX_VISITS, "Customers return too often; keep the probability at or below 0.9999.", LimitError
+        )
         return count
 
 
@@ -55,7 +57,9 @@ def visits(n: float) -> Routing:
 
 def probs(probs: Sequence[float]) -> Routing:
     """The probabilities of coming back after each visit; the last one repeats."""
-    require(all(0 <= p <= 1 for p in probs), "A feedback probability must lie from 0 to 1; write visits(N) for N visits.")
+    require(
+        all(0 <= p <= 1 for p in probs), "A feedback probability must lie from 0 to 1; write visits(N) for N visits."
+    )
     returns = tuple(probs[: list(probs).index(0) + 1] if 0 in probs else probs)
     require(returns[-1] < 1, "Customers never leave: the last feedback probability must be below 1.")
     return Routing(returns)
@@ -79,5 +83,7 @@ def routing(feedback: Feedback) -> Routing:
 def utilisation(rate: float, work: float) -> float:
     """The arrival rate times a customer's mean total service, which must be below 1."""
     nonnegative(rate, "rate")
-    require(rate * work < 1, f"The queue is overloaded: over all visits its load is {rate * work:.4g}, so lower the rate.")
+    require(
+        rate * work < 1, f"The queue is overloaded: over all visits its load is {rate * work:.4g}, so lower the rate."
+    )
     return rate * work

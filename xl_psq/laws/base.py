@@ -92,10 +92,10 @@ class Shape(ABC):
         return float(self.tail(0.0))
 
     def quantile(self, p: float) -> float:
-        """The least x with P(X <= x) >= p, or 1e-290 if that is smaller."""
-        if self.nonzero <= 1 - p + 1e-15:
+        """The least x with P(X <= x) >= p, or 0 if that is too small to calculate with."""
+        if self.tail(1e-280) <= 1 - p + 1e-15:
             return 0.0
-        x = crossing(lambda x: float(self.tail(x)) - (1 - p + 1e-15), 1.0, 2.0, least=1e-290)
+        x = crossing(lambda x: float(self.tail(x)) - (1 - p + 1e-15), 1.0, 2.0, least=1e-280)
         places = self.atoms.places
         return float(next(iter(places[np.abs(places - x) <= 1e3 * FUZZ * x]), x))
 
@@ -160,6 +160,7 @@ def finite_moment(shape: Shape, k: float) -> float:
     value = shape.moment(k)
     if value == math.inf:
         raise DomainError(
-            f"Moment {k:g} of this law is infinite, and so is the result; ask for a percentile, or for a job of given size."
+            f"Moment {k:g} of this law is infinite, and so is the result; "
+            "ask for a percentile, or for a job of given size."
         )
     return value

@@ -78,7 +78,9 @@ def cox2(mean1: float, mean2: float, p: float) -> Law:
     require(0 <= p <= 1, "p is a probability and must lie from 0 to 1.")
     mean = _mean(mean1 + p * mean2, (mean1, mean2))
     first, second = mean1 / mean, mean2 / mean
-    return _two_phases(mean, first + second, first * second, (min(first, second), max(first, second))) if p else exp(mean)
+    return (
+        _two_phases(mean, first + second, first * second, (min(first, second), max(first, second))) if p else exp(mean)
+    )
 
 
 def twophase(b1: float, b2: float, b3: float) -> Law:
@@ -94,7 +96,9 @@ def twophase(b1: float, b2: float, b3: float) -> Law:
     total = second + product
     if second > 1:
         require(product >= 0, "No two-phase law has these moments: b3 must be at least 1.5 b2²/b1.")
-        require(total < MAX_SPREAD, "b3 is too large beside b2; PS_ES2_H2LIMIT gives the limit as b3 grows.", LimitError)
+        require(
+            total < MAX_SPREAD, "b3 is too large beside b2; PS_ES2_H2LIMIT gives the limit as b3 grows.", LimitError
+        )
     else:
         require(
             product > 0 and total >= 1 - 1e-12 and total**2 >= 4 * product - 1e-11,
@@ -152,7 +156,9 @@ def piecewise(values: Sequence[float], cumulative: Sequence[float]) -> Law:
     """
     _check_lists(cumulative, values, "cumulative", "values")
     require(all(a <= b for a, b in pairwise(values)), "values must not fall; sort the points by size.")
-    require(all(a <= b for a, b in pairwise(cumulative)), "cumulative must not fall; give P(size <= value) at each value.")
+    require(
+        all(a <= b for a, b in pairwise(cumulative)), "cumulative must not fall; give P(size <= value) at each value."
+    )
     require(abs(cumulative[-1] - 1) <= 1e-6, f"cumulative must end at 1, not at {cumulative[-1]:g}.")
     points = zip((values[0], *values), (0.0, *cumulative), strict=True)
     return _segments(((q - p) / cumulative[-1], a, b) for (a, p), (b, q) in pairwise(points))
@@ -169,7 +175,9 @@ LAWS: Vocabulary[Law] = Vocabulary(
 def _check(mean: float, scv: float) -> None:
     positive(mean, "mean")
     nonnegative(scv, "scv")
-    require(scv == 0 or MIN_SCV <= scv <= MAX_SCV, "scv is past the limit; use 0, or a value from 1e-10 to 1e8.", LimitError)
+    require(
+        scv == 0 or MIN_SCV <= scv <= MAX_SCV, "scv is past the limit; use 0, or a value from 1e-10 to 1e8.", LimitError
+    )
 
 
 def _check_hyper(mean: float, scv: float) -> None:

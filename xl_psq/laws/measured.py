@@ -30,8 +30,8 @@ def from_samples(values: Sequence[float] | Array, weights: Sequence[float] | Arr
     sizes, counts = _columns(values, np.ones(len(values)) if weights is None else weights, "weights")
     positive(counts.max(), "At least one weight")
     sizes, which = np.unique(sizes[counts > 0], return_inverse=True)
-    probs = np.bincount(which, counts[counts > 0] / counts.max())
-    probs /= probs.sum()
+    totals = np.bincount(which, counts[counts > 0] / counts.max())
+    probs = totals / totals.sum()
     positive(sizes[-1], "At least one value")
     if len(sizes) <= _KEPT_VALUES:
         return _checked(LAWS.write("discrete", [tuple(sizes), tuple(probs)]))

@@ -58,9 +58,13 @@ class Segments(Shape):
         return self._transform(q, lambda start: -np.expm1(-start), lambda span, drop: (1 - drop) * span * phi(2, -span))
 
     def remainder(self, q: Array) -> Array:
-        return self._transform(q, exp_remainder, lambda span, drop: span * ((1 - drop) * span * phi(3, -span) + drop / 2))
+        return self._transform(
+            q, exp_remainder, lambda span, drop: span * ((1 - drop) * span * phi(3, -span) + drop / 2)
+        )
 
-    def _transform(self, q: Array, at_start: Callable[[Array], Array], across: Callable[[Array, Array], Array]) -> Array:
+    def _transform(
+        self, q: Array, at_start: Callable[[Array], Array], across: Callable[[Array, Array], Array]
+    ) -> Array:
         """Sum over the parts a term in q · low, and one in q · width and 1 - exp(-q · low)."""
         probs, low, high = self._columns
         wide = high > low

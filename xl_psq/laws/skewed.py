@@ -52,7 +52,9 @@ class _RayShape(Shape):
         decay = max((q * sizes[0]).real.min() / abs(sizes[0]), 1e-300)
         first, last = np.searchsorted(np.abs(sizes), [0.5 / largest, 38 / decay])
         orders = np.arange(16)
-        series = weights[:first] @ np.vander(sizes[:first] * largest, 16, increasing=True) / scipy.special.gamma(orders + 1)
+        series = (
+            weights[:first] @ np.vander(sizes[:first] * largest, 16, increasing=True) / scipy.special.gamma(orders + 1)
+        )
         small = np.polynomial.polynomial.polyval(-q / largest, series * (orders >= dropped))
         large = (dropped - 1) * q * (weights[last:] @ sizes[last:]) - weights[last:].sum()
         between = np.outer(q, sizes[first:last])

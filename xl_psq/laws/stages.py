@@ -35,7 +35,9 @@ class GammaMixture(Shape):
         return sum(p * scipy.special.gammaincc(order, x / scale) for p, order, scale in self.parts)
 
     def excess_tail(self, x: Numbers) -> Numbers:
-        biased = sum(p * order * scale * scipy.special.gammaincc(order + 1, x / scale) for p, order, scale in self.parts)
+        biased = sum(
+            p * order * scale * scipy.special.gammaincc(order + 1, x / scale) for p, order, scale in self.parts
+        )
         return np.maximum(biased - x * self.tail(x), 0.0)
 
     def density(self, x: Array) -> Array:
@@ -139,7 +141,9 @@ class Coxian(Shape):
         in_first = rng.random(count) < self.first if biased else np.zeros(count, bool)
         in_second = biased & ~in_first
         goes_on = in_second | (rng.random(count) < self.onward)
-        return self.first * rng.standard_gamma(1.0 + in_first) + goes_on * self.second * rng.standard_gamma(1.0 + in_second)
+        return self.first * rng.standard_gamma(1.0 + in_first) + goes_on * self.second * rng.standard_gamma(
+            1.0 + in_second
+        )
 
     @cached_property
     def phases(self) -> Phases:

@@ -7,4 +7,13 @@ not. A peak at or above the capacity has no effect.
 from xl_psq.link.performance import mean_time, method, throughput, time_percentile
 from xl_psq.link.sizing import capacity_for_throughput, capacity_for_time, traffic_for_throughput, traffic_for_time
 
-__all__ = ["capacity_for_throughput", "capacity_for_time", "mean_time", "method", "throughput", "time_percentile", "traffic_for_throughput", "traffic_for_time"]
+__all__ = [
+    "capacity_for_throughput",
+    "capacity_for_time",
+    "mean_time",
+    "method",
+    "throughput",
+    "time_percentile",
+    "traffic_for_throughput",
+    "traffic_for_time",
+]

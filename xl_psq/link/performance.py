@@ -92,7 +92,14 @@ def unshared_megabits(sizes: Law, p: float, size: float | None) -> float:
 
 @lru_cache(maxsize=4096)
 def answer(
-    capacity: float, traffic: float, sizes: Law, p: float, size: float | None, peak: float | None, *, quick: bool = False
+    capacity: float,
+    traffic: float,
+    sizes: Law,
+    p: float,
+    size: float | None,
+    peak: float | None,
+    *,
+    quick: bool = False,
 ) -> Answer:
     """The percentile and its method; if `quick`, the approximate one."""
     rate, alone = _check(capacity, traffic, peak), unshared_megabits(sizes, p, size)

@@ -34,7 +34,9 @@ def capacity_for_throughput(traffic: float, throughput: float, peak: float | Non
     if capacity > best:
         least = max(throughput, _LEAST_SPARE * traffic)
         allowed = best / throughput - 1
-        capacity = traffic + crossing(lambda spare: extra_slowdown(traffic / best, (traffic + spare) / best) - allowed, least, 2.0, least)
+        capacity = traffic + crossing(
+            lambda spare: extra_slowdown(traffic / best, (traffic + spare) / best) - allowed, least, 2.0, least
+        )
     return _nudged(lambda value: _gives(value, traffic, peak, throughput), capacity, 2e-16)
 
 
@@ -49,7 +51,9 @@ def traffic_for_throughput(capacity: float, throughput: float, peak: float | Non
         return 0.0
     if best < capacity:
         least, servers, allowed = max(throughput / traffic, _LEAST_SPARE), capacity / best, best / throughput - 1
-        traffic = capacity / (1 + crossing(lambda odds: extra_slowdown(servers / (1 + odds), servers) - allowed, least, 2.0, least))
+        traffic = capacity / (
+            1 + crossing(lambda odds: extra_slowdown(servers / (1 + odds), servers) - allowed, least, 2.0, least)
+        )
     return _nudged(lambda value: _gives(capacity, value, peak, throughput), traffic, -2e-16)
 
 
@@ -81,7 +85,9 @@ class TimeTarget:
     If `hurried`, a peak rate is always handled by the approximation.
     """
 
-    def __init__(self, sizes: Law, seconds: float, p: float, size: float | None, peak: float | None, hurried: bool = False) -> None:
+    def __init__(
+        self, sizes: Law, seconds: float, p: float, size: float | None, peak: float | None, hurried: bool = False
+    ) -> None:
         positive(seconds, "seconds")
         self._seconds, self._question, self._peak, self._hurried = seconds, (sizes, p, size, peak), peak, hurried
         self.least_rate = unshared_megabits(sizes, p, size) / seconds
@@ -98,7 +104,9 @@ class TimeTarget:
         """The least that meets the target."""
         nonnegative(traffic, "traffic")
         best = rounded(self.least_rate * self._seconds / top_rate(math.inf, self._peak))
-        require(self._seconds >= best, f"No capacity is enough: at the peak rate the best possible time is {best:.4g} s.")
+        require(
+            self._seconds >= best, f"No capacity is enough: at the peak rate the best possible time is {best:.4g} s."
+        )
         require(self.least_rate > 0, "That share of the transfers is empty, so any capacity above the traffic will do.")
         if traffic == 0:
             return _nudged(lambda capacity: self._meets(capacity, 0.0), self.least_rate, 2e-16)
@@ -118,11 +126,12 @@ class TimeTarget:
     def _spare_odds(self, link: Callable[[float], tuple[float, float]], guess: float) -> float:
         """The ratio of spare capacity to traffic at which the target is just met.
 
-        The approximation finds the neighbourhood and the slope cheaply, which leaves the exact solver two or three steps.
+        The approximation finds the neighbourhood and the slope cheaply, which leaves the exact solver two or three
+        steps.
         """
 
         def excess(odds: float, quick: bool = False) -> float:
-            return math.log(self.answer(*link(odds), quick).seconds / self._seconds) - 1e-12
+            return math.log(max(self.answer(*link(odds), quick).seconds / self._seconds, 1e-300)) - 1e-12
 
         odds = crossing(lambda odds: excess(odds, quick=True), guess, 2.0, _LEAST_SPARE, 3e-3)
         slope = (excess(odds, quick=True) - excess(1.05 * odds, quick=True)) / math.log(1.05)

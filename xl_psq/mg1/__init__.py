@@ -5,5 +5,18 @@ from xl_psq.mg1.distribution import percentile, tail
 from xl_psq.mg1.moments import correlation, moment, scv
 
 __all__ = [
-    "app", "app1", "app2", "correlation", "h2_limit", "large_job", "lower_bound", "mean", "moment", "percentile", "scv", "small_job", "tail", "upper_bound",
+    "app",
+    "app1",
+    "app2",
+    "correlation",
+    "h2_limit",
+    "large_job",
+    "lower_bound",
+    "mean",
+    "moment",
+    "percentile",
+    "scv",
+    "small_job",
+    "tail",
+    "upper_bound",
 ]

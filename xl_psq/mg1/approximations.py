@@ -85,7 +85,9 @@ def app2(rho: Numbers, b1: Numbers, b2: Numbers, b3: Numbers) -> Numbers:
     limit, simple = 1 + 2 * lift / second, 1 + lift
     value = limit + weight * lift * excess / second
     in_bounds = (value >= 1 - _ROUNDING) & (value <= 1 + rho + _ROUNDING)
-    near_band = ((value >= 0.95 * limit) | (value >= 0.95 * simple)) & ((value <= 1.05 * limit) | (value <= 1.05 * simple))
+    near_band = ((value >= 0.95 * limit) | (value >= 0.95 * simple)) & (
+        (value <= 1.05 * limit) | (value <= 1.05 * simple)
+    )
     require(in_bounds & near_band, "APP2 is near its pole for these moments; use PS_ES2_APP1, or the exact PS_ES2.")
     return value * b2 / (1 - rho) ** 2
 
@@ -96,7 +98,9 @@ def small_job(rho: Numbers, b1: Numbers, x: Numbers) -> Numbers:
     positive(b1, "b1")
     nonnegative(x, "x")
     scv = rho * (1 - (1 - rho) * (x / b1) / 3)
-    require(scv >= -_ROUNDING * rho, "x is too large for APPX, which falls below the lower bound; use the exact PS_ES2.")
+    require(
+        scv >= -_ROUNDING * rho, "x is too large for APPX, which falls below the lower bound; use the exact PS_ES2."
+    )
     return (1 + scv) * (x / (1 - rho)) ** 2
 
 

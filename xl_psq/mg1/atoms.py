@@ -33,7 +33,9 @@ def _outlasting(rho: float, shape: Shape, x: Numbers, copies: int, count: Number
     return np.exp(ways + copies * math.log1p(-rho) + scipy.special.xlogy(count, rho * shape.excess_tail(x)))
 
 
-def sojourn_atoms(rho: float, shape: Shape, x: float, copies: int, horizon: float, only: int | None = None, without: int | None = None) -> Atoms:
+def sojourn_atoms(
+    rho: float, shape: Shape, x: float, copies: int, horizon: float, only: int | None = None, without: int | None = None
+) -> Atoms:
     """The atoms up to `horizon` of the sum of `copies` independent times S(x).
 
     They may be limited to `only` those with so many companions, or be `without` those.
@@ -82,7 +84,10 @@ def _heaviest(parts: list[Atoms], horizon: float) -> Atoms:
 def _convolved(pairs: list[tuple[float, Atoms, Atoms]]) -> Atoms:
     """A weighted sum of convolutions, with equal places merged."""
     places, masses = _joined(
-        [Atoms(np.add.outer(a.places, b.places).ravel(), weight * np.outer(a.masses, b.masses).ravel()) for weight, a, b in pairs]
+        [
+            Atoms(np.add.outer(a.places, b.places).ravel(), weight * np.outer(a.masses, b.masses).ravel())
+            for weight, a, b in pairs
+        ]
     )
     order = np.argsort(places)
     firsts = np.flatnonzero(np.diff(places[order], prepend=-1) > FUZZ / 10 * places[order])
@@ -90,7 +95,9 @@ def _convolved(pairs: list[tuple[float, Atoms, Atoms]]) -> Atoms:
 
 
 def _erlang_terms(rate: float, arrivals: Atoms, x: float) -> list[Atoms]:
-    """The terms of exp(-(rate + s) x) w(x) (see `_visitors`) with 0, 1, 2, ... visitors, as far as they are few enough."""
+    """The terms of exp(-(rate + s) x) w(x) (see `_visitors`) with 0, 1, 2, ... visitors, as far as they are few
+    enough.
+    """
     work = Atoms(np.zeros(1), np.ones(1))
     terms = [work]
     while len(terms) < 30 and len(work.places) * len(arrivals.places) <= _MAX_PAIRS:
@@ -106,7 +113,10 @@ def _few_visitors(terms: list[Atoms], hosts: int, scale: float) -> Atoms:
     powers = terms[:1]
     for n in range(1, len(terms)):
         pairs = [((j * (1 - hosts) - n) / n, terms[j], powers[n - j]) for j in range(1, n + 1)]
-        if sum(len(a.places) * len(b.places) for _, a, b in pairs) > _MAX_PAIRS or not 1e-8 < scale * powers[-1].masses.max() < 1:
+        if (
+            sum(len(a.places) * len(b.places) for _, a, b in pairs) > _MAX_PAIRS
+            or not 1e-8 < scale * powers[-1].masses.max() < 1
+        ):
             break
         powers.append(_convolved(pairs))
     return _joined(powers[1:])

@@ -44,13 +44,15 @@ def percentile(rho: float, service: Law | str, p: float, x: float | None = None,
         nonnegative(x, "x")
     if x == 0 or rho < _IDLE:
         return (permanent + 1) * (service.quantile(p) if x is None else x)
-    if x is None and service.shape.tail(1e-280) <= 1 - p:
+    if x is None and service.shape.quantile(p) == 0:
         return 0.0
     return in_user_unit(_sojourn(rho, service, x, permanent).percentile(p), service)
 
 
 def _sojourn(rho: float, service: Law, x: float | None, permanent: int) -> Tail:
-    require(rho <= MAX_RHO, f"rho is past the limit of {MAX_RHO} for tails and percentiles; use a lower load.", LimitError)
+    require(
+        rho <= MAX_RHO, f"rho is past the limit of {MAX_RHO} for tails and percentiles; use a lower load.", LimitError
+    )
     return _cached_sojourn(rho, service.shape, None if x is None else relative_size(x, service), permanent + 1)
 
 
@@ -59,7 +61,9 @@ def _cached_sojourn(rho: float, shape: Shape, x: float | None, copies: int) -> T
     if x is not None:
         return GivenDemand(rho, shape, x, copies)
     spread = SpreadDemand(rho, shape, copies)
-    parts: list[tuple[float, Tail]] = [(p, GivenDemand(rho, shape, x, copies)) for x, p in zip(*shape.atoms, strict=True)]
+    parts: list[tuple[float, Tail]] = [
+        (p, GivenDemand(rho, shape, x, copies)) for x, p in zip(*shape.atoms, strict=True)
+    ]
     if not parts or len(shape.knots):
         parts.append((spread.mass, spread))
     return Mixture(parts, spread.guess, spread.accuracy)

@@ -64,8 +64,15 @@ class _Part(SteppedTail):
         transform = _transform(self._rho, self._shape, contour)
         if self._only is not None:
             return transform.term(self._x, self._copies, self._only, self.origin)
-        whole = np.exp(self._copies * transform.logarithm(np.array([self._x]))[0] + contour.nodes * (self.origin - self._copies * self._x))
-        return whole if self._without is None else whole - transform.term(self._x, self._copies, self._without, self.origin)
+        whole = np.exp(
+            self._copies * transform.logarithm(np.array([self._x]))[0]
+            + contour.nodes * (self.origin - self._copies * self._x)
+        )
+        return (
+            whole
+            if self._without is None
+            else whole - transform.term(self._x, self._copies, self._without, self.origin)
+        )
 
 
 class GivenDemand(_Part):

@@ -33,7 +33,11 @@ def moment(rho: float, service: Law | str, k: float, x: float | None = None) -> 
     service = law(service)
     k = whole(k, "k", 1, MAX_ORDER)
     if x is None:
-        return finite_moment(service.shape, k) * (1 + surplus(rho, service.shape, k, None)) * (service.mean / (1 - rho)) ** k
+        return (
+            finite_moment(service.shape, k)
+            * (1 + surplus(rho, service.shape, k, None))
+            * (service.mean / (1 - rho)) ** k
+        )
     return (1 + surplus(rho, service.shape, k, relative_size(x, service))) * (x / (1 - rho)) ** k
 
 
@@ -61,7 +65,7 @@ def correlation(rho: float, service: Law | str, x1: float, x2: float, gap: float
     nonnegative(gap, "gap")
     rho, service = max(rho, 1e-100), law(service)
     x1, x2, gap = (relative_size(x, service) for x in (x1, x2, gap))
-    short, long = sorted((x1, x2))
+    short = min(x1, x2)
 
     def variance(x: float) -> float:
         return x * x * _surplus_given(rho, service.shape, 2, x)
@@ -182,7 +186,10 @@ def _surplus_by_quadrature(rho: float, shape: Shape, k: int) -> float:
     for top, index in sorted(by_octave(nodes), key=lambda group: -matters[keep][group[1]].sum()):
 
         def attempt(terms: int, top: float = top, index: Array = index, so_far: float = total) -> tuple[float, bool]:
-            value, error = (weights[index] @ part for part in _surplus_in_octave(rho, shape, k, nodes[index], Contour(top, terms, 4)))
+            value, error = (
+                weights[index] @ part
+                for part in _surplus_in_octave(rho, shape, k, nodes[index], Contour(top, terms, 4))
+            )
             return float(value), _good(so_far + value, error, k)
 
         total += converged(attempt)

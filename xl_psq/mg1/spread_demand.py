@@ -1,4 +1,6 @@
-"""The distribution of S in M/G/1-PS over the jobs whose demand comes from the law's density. The mean service time is 1."""
+"""The distribution of S in M/G/1-PS over the jobs whose demand comes from the law's density. The mean service time
+is 1.
+"""
 
 import numpy as np
 
@@ -42,7 +44,9 @@ class SpreadDemand(InvertedTail):
 
     def complement(self, contour: Contour) -> Array:
         order = 32 if self._shape.phases else 12
-        x, weights = self._shape.rule(*self._demands(contour), min(0.7, 0.85 * order * contour.stretch / 2 / contour.terms), order)
+        x, weights = self._shape.rule(
+            *self._demands(contour), min(0.7, 0.85 * order * contour.stretch / 2 / contour.terms), order
+        )
         total = np.zeros(contour.terms + 1, complex)
         if not len(x):
             return total
@@ -51,7 +55,9 @@ class SpreadDemand(InvertedTail):
         for block in np.array_split(np.arange(len(x)), len(x) * contour.terms // 1_000_000 + 1):
             total += weights[block] @ transform.complement(x[block], self._copies)
         if len(self._counts):
-            masses = (weights[:, None] * companions(self._rho, self._shape, x[:, None], self._copies, self._counts)).ravel()
+            masses = (
+                weights[:, None] * companions(self._rho, self._shape, x[:, None], self._copies, self._counts)
+            ).ravel()
             total -= masses.sum() - contour.transform_of_atoms(np.outer(x, self._copies + self._counts).ravel(), masses)
         return total / self.mass
 
@@ -63,5 +69,3 @@ class SpreadDemand(InvertedTail):
         x, weights = self._shape.rule(max(low, thresholds[-1]), high, 0.5, 8, thresholds)
         masses = companions(self._rho, self._shape, x[:, None], self._copies, self._counts)
         return (self._beyond(high) + float(weights @ (masses * (x[:, None] > thresholds)).sum(axis=1))) / self.mass
-
-

@@ -60,7 +60,7 @@ class Reduction:
                 self._hessenberg[: self._size + 1, self._size] += overlap
             length = np.linalg.norm(image)
             self._size += 1
-            self._exact = length < 1e-15 or self._size == len(image)
+            self._exact = bool(length < 1e-15) or self._size == len(image)
             if not self._exact:
                 self._hessenberg[self._size, self._size - 1] = length
                 self._basis[self._size] = image / length

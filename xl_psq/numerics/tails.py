@@ -21,7 +21,9 @@ EXTREME = 1e-6
 
 
 class Accuracy(NamedTuple):
-    """A tail may err by `relative` of itself plus `floor`, at most by `ceiling`; a percentile by `percentile` of itself."""
+    """A tail may err by `relative` of itself plus `floor`, at most by `ceiling`; a percentile by `percentile` of
+    itself.
+    """
 
     relative: float
     floor: float
@@ -42,7 +44,9 @@ def check_probability(p: float) -> None:
     )
 
 
-def crossing(falling: Callable[[float], float], guess: float, step: float, least: float = 0.0, rtol: float = 1e-13) -> float:
+def crossing(
+    falling: Callable[[float], float], guess: float, step: float, least: float = 0.0, rtol: float = 1e-13
+) -> float:
     """Where a falling function passes zero, searching outwards from `guess`; `least` if it is not above zero there."""
     low = high = max(guess, least)
     upwards = falling(low) > 0
@@ -123,7 +127,9 @@ class Tail(ABC):
 class Mixture(Tail):
     """A time drawn from one of several laws. Weight that is missing belongs to the time 0."""
 
-    def __init__(self, parts: Sequence[tuple[float, Tail]], guess: Callable[[float], float], accuracy: Accuracy) -> None:
+    def __init__(
+        self, parts: Sequence[tuple[float, Tail]], guess: Callable[[float], float], accuracy: Accuracy
+    ) -> None:
         self._parts, self._guess, self.accuracy = parts, guess, accuracy
         self.levels = max(part.levels for _, part in parts)
         self.start = min(part.start for _, part in parts) if sum(weight for weight, _ in parts) > 1 - 1e-12 else 0.0

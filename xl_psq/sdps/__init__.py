@@ -9,4 +9,16 @@ from xl_psq.sdps.occupancy import mean, min_servers, probability, scv_bound, slo
 from xl_psq.sdps.simulation import simulate
 from xl_psq.sdps.variance import scv, scv_app1, scv_app2
 
-__all__ = ["mean", "min_servers", "percentile", "probability", "scv", "scv_app1", "scv_app2", "scv_bound", "simulate", "slowdown", "tail"]
+__all__ = [
+    "mean",
+    "min_servers",
+    "percentile",
+    "probability",
+    "scv",
+    "scv_app1",
+    "scv_app2",
+    "scv_bound",
+    "simulate",
+    "slowdown",
+    "tail",
+]

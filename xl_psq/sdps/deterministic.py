@@ -25,7 +25,11 @@ _MAX_WORK = 1.5e10
 @single_threaded
 def variance_ratio(load: float, rule: Sharing, x: float) -> float:
     """Var S(x) / x²."""
-    require(rule.threshold < MAX_SERVERS, "Deterministic service is limited to 1,000 servers; use SDPS_SCV_APP2.", LimitError)
+    require(
+        rule.threshold < MAX_SERVERS,
+        "Deterministic service is limited to 1,000 servers; use SDPS_SCV_APP2.",
+        LimitError,
+    )
     counts = occupancy(load, rule)
     if counts.slowdown_variance < 1e-280:
         return 0.0
@@ -34,7 +38,9 @@ def variance_ratio(load: float, rule: Sharing, x: float) -> float:
     probs = np.exp(counts.log_probability(listed))
     light = counts.slowdown_variance < 1e-5 * (probs @ bend**2)
     size = counts.likely_counts(26)[1] if light else rule.threshold
-    u, integral = _chebyshev(24 + int(3 * math.sqrt(x * (load * float(rule.slowdown(np.array(size))) + size))), x)
+    fastest = load * float(rule.slowdown(np.arange(size + 1)).max()) + size
+    require(fastest <= 100_000, f"These rates differ too much for the deterministic chain; {ELSEWHERE}.", LimitError)
+    u, integral = _chebyshev(24 + int(5 * math.sqrt(x * fastest)), x)
     if light:
         levels = np.arange(size)
         slowdowns, probs = rule.slowdown(levels), np.exp(counts.log_probability(levels))
@@ -44,12 +50,16 @@ def variance_ratio(load: float, rule: Sharing, x: float) -> float:
         mean_count = load * counts.mean_slowdown
         bend_bend = _products(load, counts, bend, u, stay_below=2 * size) - (probs @ bend) ** 2
         bend_count = probs @ (bend * (listed - mean_count))
-        count_slowdown = (counts.slowdown_variance - probs @ (bend * (rule.slowdown(listed) - counts.mean_slowdown))) * rule.capacity
+        count_slowdown = (
+            counts.slowdown_variance - probs @ (bend * (rule.slowdown(listed) - counts.mean_slowdown))
+        ) * rule.capacity
         volterra = np.eye(len(u)) - counts.rho * integral
 
         def with_slowdown(at_zero: float, with_bend: Array) -> Array:
             """Cov(f(N_0), g(N_u)), from Cov(f(N), N) and f's covariance with the bend."""
-            return np.linalg.solve(volterra, (1 - u) * at_zero + load * integral @ with_bend) / rule.capacity + with_bend
+            return (
+                np.linalg.solve(volterra, (1 - u) * at_zero + load * integral @ with_bend) / rule.capacity + with_bend
+            )
 
         covariance = with_slowdown(count_slowdown, with_slowdown(bend_count, bend_bend))
     return float(2 * integral[-1] @ ((1 - u / x) * covariance) / x)
@@ -76,14 +86,20 @@ def _products(load: float, counts: Occupancy, f: Array, u: Array, stay_below: in
     pace = 1 + births.max()
     expected = load * pace * u
     steps = int(expected[-1] + 8 * math.sqrt(expected[-1]) + 20)
-    require(steps * max(size**2, 4000) <= _MAX_WORK, f"The deterministic chain is past the limit; {ELSEWHERE}.", LimitError)
+    require(
+        steps * max(size**2, 4000) <= _MAX_WORK, f"The deterministic chain is past the limit; {ELSEWHERE}.", LimitError
+    )
     start = counts.log_probability(old) - _log_poisson(old, load)
     require(np.ptp(start) < 600, f"These rates differ too much for the deterministic chain; {ELSEWHERE}.", LimitError)
 
     at_end = np.append(f, np.zeros(size))[total]
     stay, rise = ((pace - 1 - births) * (total < stay_below) / pace).ravel(), (births / pace).ravel()
     rise[size - 1 :: size] = 0
-    walk = scipy.sparse.diags([stay, rise[:-1], np.full(size * size - size, 1 / pace)], [0, -1, size], format="dia") if size > 1 else scipy.sparse.diags([stay], [0])
+    walk = (
+        scipy.sparse.diags([stay, rise[:-1], np.full(size * size - size, 1 / pace)], [0, -1, size], format="dia")
+        if size > 1
+        else scipy.sparse.diags([stay], [0])
+    )
     state = np.zeros((size, size))
     state[:, 0] = f * np.exp(start - start.max())
     by_old = np.empty((steps, size))

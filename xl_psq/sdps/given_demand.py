@@ -100,7 +100,9 @@ class GivenDemand(SteppedTail):
         def result(small: Array, basis: Array) -> Array:
             return (basis @ root) @ exponential_column(small, 1.0)
 
-        return np.array([result(*Reduction(generator - s * delay, root, 0.03).converge(result, 0.0, 3e-9)) for s in nodes])
+        return np.array(
+            [result(*Reduction(generator - s * delay, root, 0.03).converge(result, 0.0, 3e-9)) for s in nodes]
+        )
 
 
 def _expansion(chain: Lattice, x: float) -> Array:

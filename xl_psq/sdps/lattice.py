@@ -15,7 +15,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import scipy
 
-from xl_psq.errors import LimitError
+from xl_psq.errors import LimitError, require
 from xl_psq.laws.base import Phases, Shape
 from xl_psq.numerics import Array
 from xl_psq.numerics.krylov import Sparse
@@ -46,7 +46,9 @@ class Lattice:
 
         sparse = scipy.sparse
         down = sparse.eye(len(levels), k=1)
-        plain = sparse.diags(np.sqrt(np.maximum(level - own_degree + 1, 0))) @ sparse.kron(down, sparse.identity(len(degrees)))
+        plain = sparse.diags(np.sqrt(np.maximum(level - own_degree + 1, 0))) @ sparse.kron(
+            down, sparse.identity(len(degrees))
+        )
         remove = [plain.tocsr(), *(sparse.kron(down, operator, format="csr") for operator in removals)]
 
         def combined(weights: Array) -> Sparse:
@@ -108,6 +110,11 @@ def affordable_degrees(load: float, rule: Sharing, shape: Shape) -> list[int]:
     if not degrees or (phases > 1 and degrees[-1] < min(_FIRST_CHECK, last)):
         raise LimitError(f"The chain for this load and this many phases is past the limit; {ELSEWHERE}.")
     return degrees
+
+
+def check_demand(x: float | None) -> None:
+    """Over a longer demand, what leaks through the lattice's edges would show."""
+    require(x is None or x <= 1e7, "With several servers x may be at most 1e7 times the mean service time.", LimitError)
 
 
 def is_complete(load: float, rule: Sharing, degree: int) -> bool:

@@ -40,7 +40,9 @@ class Occupancy:
         tail = self.log_crowded + ways + self._order * math.log1p(-self.rho) + beyond * math.log(self.rho)
         if not self.rule.threshold:
             return tail
-        return np.where(n < self.rule.threshold, self._log_head[np.minimum(n, self.rule.threshold - 1).astype(int)], tail)
+        return np.where(
+            n < self.rule.threshold, self._log_head[np.minimum(n, self.rule.threshold - 1).astype(int)], tail
+        )
 
     def slowdown_moment(self, k: int) -> float:
         """E[g(N)^k]; beyond the threshold, by expanding the power in falling factorials."""
@@ -91,7 +93,7 @@ def probability(load: float, share: Share, n: float) -> float:
     >>> round(probability(0.5, 1, 2), 12)
     0.125
     """
-    rule, count = sharing(share), float(whole(n, "n", 0))
+    rule, count = sharing(share), float(whole(n, "n", 0, 1e15))
     if _undisturbed(load, rule):
         return float(poisson_term(count, load)) * (load > 0) if count else math.exp(-load * isinstance(rule, Infinite))
     return float(np.exp(occupancy(load, rule).log_probability(np.array(count))))

@@ -120,13 +120,17 @@ def rates(rates: Sequence[float]) -> Sharing:
     """φ(1), φ(2), and so on."""
     positive(min(rates), "Every rate")
     require(len(rates) <= MAX_RATES, f"There may be at most {MAX_RATES:,} rates; shorten the list.", LimitError)
-    require(min(rates) >= 1e-9 and max(rates) <= 1e9, "Rates are past the limit; keep them from 1e-9 to 1e9.", LimitError)
+    require(
+        min(rates) >= 1e-9 and max(rates) <= 1e9, "Rates are past the limit; keep them from 1e-9 to 1e9.", LimitError
+    )
     capacity = len(rates) * rates[-1]
     departs = [n for n, rate in enumerate(rates, 1) if not math.isclose(n * rate, capacity, rel_tol=1e-14)]
     return Rates(tuple(rates), capacity, max(departs, default=0))
 
 
-RULES: Vocabulary[Sharing] = Vocabulary("sharing rule", "4, permanent(2) or rates([1 0.9 0.7])", permanent, infinite, rates)
+RULES: Vocabulary[Sharing] = Vocabulary(
+    "sharing rule", "4, permanent(2) or rates([1 0.9 0.7])", permanent, infinite, rates
+)
 
 Share = Sharing | float | str
 """A rule, a number of servers, or a rule's text."""

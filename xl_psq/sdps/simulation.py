@@ -41,11 +41,11 @@ def simulate(
     """Estimate the mean, scv and percentiles of the sojourn time. The same seed gives the same result."""
     service = law(service)
     sizes, times = sample_sojourns(load, share, service, x, jobs, seed)
-    shape = service.shape
+    shape, unit = service.shape, service.mean if x is None else x
+    ordered, sizes, times = np.sort(times), sizes / unit, times / unit
     # The sizes' own moments are known, so only the queue's part is estimated. That keeps heavy tails from
     # spoiling the intervals, as long as a sample of this size can be expected to show them.
     mean = _ratio(times, sizes) if x is not None or _well_sampled(shape, 1, len(sizes)) else Estimate(None, None, None)
-    unit = service.mean if x is None else x
     table = {"mean": Estimate(*(None if part is None else part * unit for part in mean))}
     if x is not None or _well_sampled(shape, 2, len(sizes)):
         own = shape.scv if x is None else 0.0
@@ -53,7 +53,6 @@ def simulate(
         table["scv"] = Estimate(*(None if part is None else own + (1 + own) * part for part in added))
     else:
         table["scv"] = Estimate(None, None, None)
-    ordered = np.sort(times)
     return table | {f"percentile {p:.0%}": quantile(ordered, p) for p in PERCENTILES}
 
 
@@ -73,7 +72,11 @@ def sample_sojourns(
     blocks = np.array_split(sizes, math.ceil(count * (4 * crowd + 8) / _BLOCK_SLOTS))
     work = (2 * crowd * sizes.sum() + count) * (_EVENT_COST + 3 * crowd)
     work += sum(2 * crowd * block.max(initial=0) for block in blocks) * _STEP_COST
-    require(work <= _MAX_WORK, "This simulation would take minutes; use fewer jobs, a smaller x or a lower load.", LimitError)
+    require(
+        work <= _MAX_WORK,
+        "This simulation would take minutes; use fewer jobs, a smaller x or a lower load.",
+        LimitError,
+    )
     times = [_run(load, rule, service.shape, block, rng) for block in blocks]
     return sizes * service.mean, np.concatenate(times) * service.mean
 
@@ -82,7 +85,9 @@ def quantile(ordered: Array, p: float, confidence: float = CONFIDENCE) -> Estima
     """A percentile of sorted values, with the distribution-free interval between two order statistics."""
     count, spare = len(ordered), (1 - confidence) / 2
     low, high = (math.ceil(scipy.special.bdtrik(level, count, p)) for level in (spare, 1 - spare))
-    return Estimate(*(float(ordered[min(max(rank, 0), count - 1)]) for rank in (math.ceil(p * count) - 1, low - 1, high)))
+    return Estimate(
+        *(float(ordered[min(max(rank, 0), count - 1)]) for rank in (math.ceil(p * count) - 1, low - 1, high))
+    )
 
 
 def _well_sampled(shape: Shape, k: int, count: int) -> bool:

@@ -60,7 +60,12 @@ class _Cells:
         rule = sharing(servers)
         counts = occupancy(load, rule)
         decay, threshold = -math.log(counts.rho), rule.threshold
-        listed = np.arange(max(int(load - 6 * math.sqrt(load)), 0) if load < threshold else max(int(threshold - 6 * math.sqrt(load)), 0), threshold)
+        listed = np.arange(
+            max(int(load - 6 * math.sqrt(load)), 0)
+            if load < threshold
+            else max(int(threshold - 6 * math.sqrt(load)), 0),
+            threshold,
+        )
         starts = np.arange(0, len(listed), max(int(math.sqrt(load) * 3 * width), 1))
         probs = np.exp(counts.log_probability(listed))
         edges = [threshold]
@@ -83,11 +88,15 @@ class _Cells:
         self._power = (self._modes.T @ (self._root * (self.slowdown - self.mean))) ** 2
         # The slope of the regression of the birth rate on N.
         spread = centre - self._root**2 @ centre
-        self._linear_rho = min(max(load * (self._root**2 @ (spread * self.slowdown)) / (self._root**2 @ spread**2), 1e-6), counts.rho)
+        self._linear_rho = min(
+            max(load * (self._root**2 @ (spread * self.slowdown)) / (self._root**2 @ spread**2), 1e-6), counts.rho
+        )
         self._lumped_edges = (first[sizes > 1] + 0.5) / servers
 
     def _equivalent_demand(self, shape: Shape, x: float) -> float:
-        """The demand among exponential jobs over which the slowdown averages out as much as over x among the real ones."""
+        """The demand among exponential jobs over which the slowdown averages out as much as over x among the real
+        ones.
+        """
         rho = self._linear_rho
         kept = min(surplus(rho, shape, 2, x) / rho, 1 - 1e-9)
         return crossing(lambda span: 2 * float(phi(2, -span)) - kept, 3 * (1 - kept) / kept, 1.5, rtol=1e-9) / (1 - rho)

@@ -5,7 +5,6 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-
 from xl_psq.errors import LimitError, nonnegative, positive, require
 from xl_psq.laws import Law, law
 from xl_psq.laws.base import Shape
@@ -15,7 +14,7 @@ from xl_psq.mg1.moments import surplus
 from xl_psq.numerics import Array
 from xl_psq.numerics.krylov import Reduction, factorise
 from xl_psq.sdps import deterministic
-from xl_psq.sdps.lattice import Lattice, settle
+from xl_psq.sdps.lattice import Lattice, check_demand, settle
 from xl_psq.sdps.occupancy import occupancy, scv_bound
 from xl_psq.sdps.sharing import Share, Sharing, sharing
 
@@ -50,7 +49,9 @@ def scv_app1(load: float, share: Share, b1: float, scv: float, x: float | None =
 
 
 def scv_app2(load: float, share: Share, b1: float, scv: float, x: float | None = None) -> float:
-    """The second approximation, (2.9) and (3.6): as if jobs were either empty or exponential. Best for an scv of 1 or more."""
+    """The second approximation, (2.9) and (3.6): as if jobs were either empty or exponential. Best for an scv of 1
+    or more.
+    """
     positive(b1, "b1")
     nonnegative(scv, "scv")
     rule, fitted = sharing(share), exp(b1 * (1 + scv) / 2)
@@ -70,6 +71,7 @@ def added_scv(load: float, rule: Sharing, shape: Shape, x: float | None) -> floa
     if shape.scv == 0 and (x is None or x <= 1 + 1e-12):
         ratio = deterministic.variance_ratio(load, rule, 1.0 if x is None else min(x, 1.0))
     else:
+        check_demand(x)
         value, _ = settle(load, rule, shape, lambda chain: _variance_ratio(chain, shape, x), 2e-8, 0.0)
         ratio = float(value)
     return min(max(ratio / occupancy(load, rule).mean_slowdown ** 2, 0.0), bound)

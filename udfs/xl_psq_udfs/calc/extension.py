@@ -84,7 +84,9 @@ def _node(name: str, content: str) -> str:
 
 
 def _texts(**texts: str) -> str:
-    return "".join(f'<prop oor:name="{key}"><value xml:lang="en-US">{escape(text)}</value></prop>' for key, text in texts.items())
+    return "".join(
+        f'<prop oor:name="{key}"><value xml:lang="en-US">{escape(text)}</value></prop>' for key, text in texts.items()
+    )
 
 
 def _entry(function: SheetFunction) -> str:

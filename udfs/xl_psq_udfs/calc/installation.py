@@ -21,9 +21,15 @@ def program(name: str) -> str | None:
     """The path of one of LibreOffice's programs."""
     soffice = shutil.which("soffice") or shutil.which("libreoffice")
     folders = [Path(soffice).resolve().parent] if soffice else []
-    folders += [Path(os.environ.get("PROGRAMFILES", "/opt"), "LibreOffice", "program"), Path("/Applications/LibreOffice.app/Contents/MacOS")]
+    folders += [
+        Path(os.environ.get("PROGRAMFILES", "/opt"), "LibreOffice", "program"),
+        Path("/Applications/LibreOffice.app/Contents/MacOS"),
+    ]
     # On Windows the .com forms are the ones that wait and print.
-    return next((str(path) for folder in folders for suffix in (".com", "") if (path := folder / (name + suffix)).is_file()), None)
+    return next(
+        (str(path) for folder in folders for suffix in (".com", "") if (path := folder / (name + suffix)).is_file()),
+        None,
+    )
 
 
 def found() -> bool:
@@ -33,7 +39,9 @@ def found() -> bool:
 def environment() -> dict[str, str]:
     """This environment without virtual environments, whose python3 LibreOffice on Linux would take for its own."""
     folders = [folder for folder in os.get_exec_path() if not Path(folder).parent.joinpath("pyvenv.cfg").is_file()]
-    return {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")} | {"PATH": os.pathsep.join(folders)}
+    return {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")} | {
+        "PATH": os.pathsep.join(folders)
+    }
 
 
 def run(name: str, *arguments: str) -> subprocess.CompletedProcess[str]:
@@ -42,7 +50,15 @@ def run(name: str, *arguments: str) -> subprocess.CompletedProcess[str]:
     if path is None:
         raise UserError(f"LibreOffice was not found. {_GET_IT}")
     try:
-        return subprocess.run([path, *arguments], capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL, env=environment(), timeout=600)
+        return subprocess.run(
+            [path, *arguments],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            stdin=subprocess.DEVNULL,
+            env=environment(),
+            timeout=600,
+        )
     except subprocess.TimeoutExpired as error:
         raise UserError("LibreOffice did not answer; close it and try again.") from error
 
@@ -62,7 +78,11 @@ def _change(command: str, *arguments: str) -> None:
 def _version() -> Check:
     numbers = re.search(r"(\d+)\.(\d+)", run("soffice", "--version").stdout)
     if not numbers or tuple(map(int, numbers.groups())) < _OLDEST:
-        return Check(f"This LibreOffice ({numbers[0] if numbers else 'unknown version'}) cannot use add-in functions in xlsx files.", _GET_IT)
+        return Check(
+            f"This LibreOffice ({numbers[0] if numbers else 'unknown version'}) "
+            "cannot use add-in functions in xlsx files.",
+            _GET_IT,
+        )
     return Check(f"LibreOffice {numbers[0]} is installed.")
 
 
@@ -106,5 +126,7 @@ def recalculated(workbook: bytes) -> bytes:
         source.write_bytes(workbook)
         run("soffice", "--headless", "--convert-to", "xlsx", "--outdir", str(result.parent), str(source))
         if not result.exists():
-            raise UserError("LibreOffice could not calculate a workbook; close it, check that Calc is installed, and try again.")
+            raise UserError(
+                "LibreOffice could not calculate a workbook; close it, check that Calc is installed, and try again."
+            )
         return result.read_bytes()

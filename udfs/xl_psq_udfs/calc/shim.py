@@ -15,7 +15,12 @@ from typing import Any, Callable, Optional  # noqa: UP035  (LibreOffice may brin
 import unohelper
 from org.xlpsq import XFunctions
 
-with open(os.path.join(os.path.dirname(unohelper.fileUrlToSystemPath(__file__) if "://" in __file__ else __file__), "settings.json"), encoding="utf-8") as file:
+with open(
+    os.path.join(
+        os.path.dirname(unohelper.fileUrlToSystemPath(__file__) if "://" in __file__ else __file__), "settings.json"
+    ),
+    encoding="utf-8",
+) as file:
     SETTINGS = json.load(file)
 
 ERROR_CODES = {"#NUM!": 503, "#VALUE!": 519, "#NULL!": 521, "#REF!": 524, "#NAME?": 525, "#DIV/0!": 532, "#N/A": 32767}

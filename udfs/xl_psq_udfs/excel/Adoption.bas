@@ -4,7 +4,7 @@ Option Private Module
 
 Public Sub PsqAdopt(ByVal book As Object)
     Dim wasSaved As Boolean, changed As Boolean, sheet As Object
-    On Error Resume Next ' a protected sheet stays as it is
+    On Error Resume Next ' whatever cannot be changed stays as it is
     wasSaved = book.Saved
     changed = Relinked(book)
     For Each sheet In book.Worksheets
@@ -29,7 +29,10 @@ End Function
 ' A formula that another program wrote may not find the add-in until it is entered again.
 Private Function Rebound(ByVal sheet As Object) As Boolean
     Dim area As Object, formulas As Variant, i As Long, j As Long
-    If sheet.ProtectContents Or sheet.UsedRange.HasFormula = False Then Exit Function
+    If sheet.ProtectContents Then Exit Function
+    If Not IsNull(sheet.UsedRange.HasFormula) Then ' Null means that some cells have one
+        If Not sheet.UsedRange.HasFormula Then Exit Function
+    End If
     For Each area In sheet.Cells.SpecialCells(xlCellTypeFormulas).Areas
         formulas = area.Formula
         If Not IsArray(formulas) Then

@@ -16,14 +16,14 @@ Private dllLoaded As Boolean
 Private trouble As String
 
 Public Function PsqCall(ByVal functionName As String, ByVal arguments As Variant) As Variant
-    Dim i As Long, server As Object
+    Dim i As Long, server As Object, plain As Variant
     If trouble = "" Then Set server = Connected()
     If trouble <> "" Then
         If functionName = "PSQ_WHY" Then PsqCall = trouble Else PsqCall = CVErr(2042)
         Exit Function
     End If
-    Dim plain() As Variant
-    ReDim plain(0 To UBound(arguments) + 1) ' COM does not carry an empty array; a spare blank is ignored
+    plain = Array()
+    If UBound(arguments) >= 0 Then ReDim plain(0 To UBound(arguments))
     For i = 0 To UBound(arguments)
         plain(i) = PlainValue(arguments(i))
     Next i
@@ -76,7 +76,7 @@ Private Function Parent(ByVal path As String) As String
 End Function
 
 ' Value2 keeps all the digits of a currency cell, while only Value shows that a cell is a date.
-Private Function PlainValue(ByVal argument As Variant) As Variant
+Private Function PlainValue(Optional ByVal argument As Variant) As Variant
     Dim exact As Variant, shown As Variant, i As Long, j As Long
     If Not IsObject(argument) Then
         If Not IsMissing(argument) Then PlainValue = argument

@@ -28,8 +28,14 @@ def build(python: str | None = None) -> bytes:
     """
     python = python or windowless(sys.executable)
     if "$(" in python or '"' in python:
-        raise UserError(f"xlwings cannot start a Python whose path contains $( or a quote; install xl-psq elsewhere than {python}.")
-    with as_file(files("xlwings") / "quickstart_addin.xlam") as template, ExcelFile(template) as book, tempfile.TemporaryDirectory() as folder:
+        raise UserError(
+            f"xlwings cannot start a Python whose path contains $( or a quote; install xl-psq elsewhere than {python}."
+        )
+    with (
+        as_file(files("xlwings") / "quickstart_addin.xlam") as template,
+        ExcelFile(template) as book,
+        tempfile.TemporaryDirectory() as folder,
+    ):
         project = book.vba_project()
         for name in ("xlwings", "Dictionary", "Module1"):
             project.delete_module(name)
@@ -45,7 +51,10 @@ def build(python: str | None = None) -> bytes:
 def sources(addin: Path) -> dict[str, str]:
     """The VBA modules of a built add-in, without their attribute lines."""
     with ExcelFile(addin) as book:
-        return {name: re.sub(r"(?m)^Attribute .*\n", "", text.replace("\r\n", "\n")) for name, text in book.vba_modules().items()}
+        return {
+            name: re.sub(r"(?m)^Attribute .*\n", "", text.replace("\r\n", "\n"))
+            for name, text in book.vba_modules().items()
+        }
 
 
 def interpreter(catalogue: str) -> str:

@@ -49,7 +49,10 @@ def _shipped(dll: str) -> Path:
     for folder in (Path(sys.prefix), Path(sys.executable).parent, Path(site.getuserbase())):
         if (folder / dll).is_file():
             return folder / dll
-    raise UserError(f"xlwings came without {dll}; on Windows run: python -m pip install --force-reinstall xlwings=={xlwings.__version__}")
+    raise UserError(
+        f"xlwings came without {dll}; on Windows run: "
+        f"python -m pip install --force-reinstall xlwings=={xlwings.__version__}"
+    )
 
 
 @contextlib.contextmanager
@@ -105,10 +108,17 @@ def checks() -> Iterator[Check]:
     else:
         yield Check("It was built for another version of xl-psq or xlwings.", _REINSTALL)
     missing = [dll for dll in _DLLS if not (_dll_folder() / dll).is_file()]
-    yield Check(f"{missing[0]} is missing from {_dll_folder()}.", _REINSTALL) if missing else Check("xlwings' DLLs are in place.")
+    yield (
+        Check(f"{missing[0]} is missing from {_dll_folder()}.", _REINSTALL)
+        if missing
+        else Check("xlwings' DLLs are in place.")
+    )
     yield check_interpreter(python, "excel")
     if sys.platform == "win32" and not hasattr(xlwings, "serve"):
-        yield Check("xlwings cannot serve functions, because pywin32 does not load.", "Run: python -m pip install --force-reinstall pywin32")
+        yield Check(
+            "xlwings cannot serve functions, because pywin32 does not load.",
+            "Run: python -m pip install --force-reinstall pywin32",
+        )
 
 
 def recalculated(workbook: bytes) -> bytes:

@@ -50,16 +50,25 @@ def _wrapper(function: SheetFunction) -> str:
     names = ", ".join(parameter.name for parameter in function.parameters)
     if function.takes_rest:  # a ParamArray must be copied before it can be passed on
         first, rest = (parameter.name for parameter in function.parameters)
-        body = f'    Dim copied As Variant\n    copied = {rest}\n    {function.name} = PsqCall("{function.name}", PsqJoined({first}, copied))'
+        body = (
+            f"    Dim copied As Variant\n    copied = {rest}\n    {function.name} "
+            f'= PsqCall("{function.name}", PsqJoined({first}, copied))'
+        )
     else:
         body = f'    {function.name} = PsqCall("{function.name}", Array({names}))'
     return f"Public Function {function.name}({', '.join(declared)}) As Variant\n{body}\nEnd Function\n"
 
 
 def _description(function: SheetFunction) -> str:
-    options = [f'Macro:="{function.name}"', f"Description:={literal(function.help)}", f"Category:={literal(category(function))}"]
+    options = [
+        f'Macro:="{function.name}"',
+        f"Description:={literal(function.help)}",
+        f"Category:={literal(category(function))}",
+    ]
     if function.parameters:
-        options.append("ArgumentDescriptions:=Array(" + ", _\n        ".join(literal(p.help) for p in function.parameters) + ")")
+        options.append(
+            "ArgumentDescriptions:=Array(" + ", _\n        ".join(literal(p.help) for p in function.parameters) + ")"
+        )
     return "    Application.MacroOptions " + ", _\n        ".join(options)
 
 

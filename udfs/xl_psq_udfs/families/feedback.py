@@ -12,9 +12,13 @@ declare = Family("Feedback")
 
 VisitMean = Annotated[float, Kind.NUMBER, "Mean service time of one visit."]
 Feedback = Annotated[
-    float | str, Kind.NUMBER_OR_TEXT, 'Probability of coming back, or "visits(N)", or "probs([1 0.8 0.5])" with the last repeating.'
+    float | str,
+    Kind.NUMBER_OR_TEXT,
+    'Probability of coming back, or "visits(N)", or "probs([1 0.8 0.5])" with the last repeating.',
 ]
-Visits = Annotated[float | None, Kind.NUMBER, "The number of visits made. Leave it out for an arbitrary customer's whole stay."]
+Visits = Annotated[
+    float | None, Kind.NUMBER, "The number of visits made. Leave it out for an arbitrary customer's whole stay."
+]
 Permanent = Annotated[float, Kind.NUMBER, "Number of permanent customers with the same service time; 0 if left out."]
 
 
@@ -34,7 +38,9 @@ def FB_VAR(rate: Rate, b1: VisitMean, feedback: Feedback, k: Visits = None, perm
 
 
 @declare("0.3, 1, 0.5, 20")
-def FB_TAIL(rate: Rate, b1: VisitMean, feedback: Feedback, t: Time, k: Visits = None, permanent: Permanent = 0.0) -> float:
+def FB_TAIL(
+    rate: Rate, b1: VisitMean, feedback: Feedback, t: Time, k: Visits = None, permanent: Permanent = 0.0
+) -> float:
     """Exact probability that the total time exceeds t in the M/M/1 FCFS queue with feedback."""
     return model.tail(rate, b1, feedback, t, k, permanent)
 
@@ -49,7 +55,10 @@ def FB_PERCENTILE(
 
 @declare("0.3, 1, 0.5, 2")
 def FB_CORR(
-    rate: Rate, b1: VisitMean, feedback: Feedback, lag: Annotated[float, Kind.NUMBER, "How many visits apart: 1 for successive ones."]
+    rate: Rate,
+    b1: VisitMean,
+    feedback: Feedback,
+    lag: Annotated[float, Kind.NUMBER, "How many visits apart: 1 for successive ones."],
 ) -> float:
     """Exact correlation of the times of two visits of one customer. Permanent customers do not change it.
 
@@ -63,7 +72,9 @@ def FB_VISIT_ES(
     rate: Rate,
     feedback: Feedback,
     services: Annotated[Grid, Kind.LIST, "The service law of each visit, as one range; the last one repeats."],
-    visit: Annotated[float | None, Kind.NUMBER, "Which visit: 1 for the first. Leave it out for the whole stay."] = None,
+    visit: Annotated[
+        float | None, Kind.NUMBER, "Which visit: 1 for the first. Leave it out for the whole stay."
+    ] = None,
 ) -> float:
     """Exact mean time of one visit, or of the whole stay, in the M/G/1 FCFS queue with feedback.
 

@@ -12,9 +12,13 @@ from xl_psq_udfs.declaration import Cost, Family, Kind
 
 declare = Family("General arrivals")
 
-_BATCH = 'Jobs that arrive together: a number for Poisson batches with that mean, or a law such as "det(4)" for exactly 4.'
+_BATCH = (
+    'Jobs that arrive together: a number for Poisson batches with that mean, or a law such as "det(4)" for exactly 4.'
+)
 
-Interarrival = Annotated[float | str, Kind.NUMBER_OR_TEXT, "Law of the time between arrivals, or a number for a fixed interval."]
+Interarrival = Annotated[
+    float | str, Kind.NUMBER_OR_TEXT, "Law of the time between arrivals, or a number for a fixed interval."
+]
 Batch = Annotated[float | str, Kind.NUMBER_OR_TEXT, _BATCH]
 OptionalBatch = Annotated[float | str | None, Kind.NUMBER_OR_TEXT, _BATCH + " Leave it out for single jobs."]
 Wait = Annotated[float, Kind.NUMBER, "Mean wait before service in the same system under FCFS."]
@@ -31,7 +35,8 @@ def GG1_ES_APP1(interarrival: Interarrival, b1: B1, scv: Scv, batch: OptionalBat
 
 @declare("5, 1, 2, 4")
 def GG1_ES_APP2(interarrival: Interarrival, b1: B1, scv: Scv, batch: OptionalBatch = None) -> float:
-    """Approximate mean sojourn time in G/GI/1-PS, from a related queue with exponential service. Needs an scv of at least 1.
+    """Approximate mean sojourn time in G/GI/1-PS, from a related queue with exponential service. Needs an scv of at
+    least 1.
 
     Brandt and Brandt (2006), equation 3.20. Exact for Poisson arrivals of single jobs, and for exponential service.
     """
@@ -81,7 +86,9 @@ def PS_TRACE(
     sizes: Annotated[Grid, Kind.LIST, "Each job's service demand: the time that it would take alone."],
     share: Share = 1.0,
 ) -> Grid:
-    """Every job's sojourn time in a measured trace, in a range shaped like arrivals. One server if share is left out."""
+    """Every job's sojourn time in a measured trace, in a range shaped like arrivals. One server if share is left
+    out.
+    """
     (instants, demands), positions = lists.columns(arrivals=arrivals, sizes=sizes)
     cells = np.full(len(arrivals) * len(arrivals[0]), "", object)
     cells[positions] = trace.sojourn_times(instants, demands, share)

@@ -63,11 +63,15 @@ def _parameter(cell: Cell, name: str) -> float:
 
 @declare("{1,1,2,8}")
 def SVC_SAMPLES(
-    values: Annotated[Grid, Kind.LIST, "Measured sizes or times, up to a full column. Blanks and a header are skipped."],
+    values: Annotated[
+        Grid, Kind.LIST, "Measured sizes or times, up to a full column. Blanks and a header are skipped."
+    ],
     weights: Annotated[Grid | None, Kind.LIST, "How often each value counts; once if left out."] = None,
 ) -> str:
     """A law from measurements, compressed to fit a cell. It keeps the first three moments and the shape of the tail."""
-    return from_samples(*(lists.columns(values=values, weights=weights) if weights else lists.columns(values=values)).numbers)
+    return from_samples(
+        *(lists.columns(values=values, weights=weights) if weights else lists.columns(values=values)).numbers
+    )
 
 
 @declare("{0,1,10}, {0,80,100}")

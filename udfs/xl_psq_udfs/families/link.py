@@ -11,9 +11,13 @@ declare = Family("Link sizing")
 Capacity = Annotated[float, Kind.NUMBER, "Capacity of the link in Mbit/s."]
 Traffic = Annotated[float, Kind.NUMBER, "Mean offered traffic in Mbit/s."]
 Throughput = Annotated[float, Kind.NUMBER, "Target for a flow's size over its mean transfer time, in Mbit/s."]
-Peak = Annotated[float | None, Kind.NUMBER, "The most that one user can get, in Mbit/s. Leave it out if only the link limits."]
+Peak = Annotated[
+    float | None, Kind.NUMBER, "The most that one user can get, in Mbit/s. Leave it out if only the link limits."
+]
 Sizes = Annotated[str, Kind.TEXT, 'Law of all flows\' sizes in MB, such as "lognormal(mean=2, scv=10)".']
-Size = Annotated[float | None, Kind.NUMBER, "Size in MB of the transfer that the result is about. Leave it out for all transfers."]
+Size = Annotated[
+    float | None, Kind.NUMBER, "Size in MB of the transfer that the result is about. Leave it out for all transfers."
+]
 Seconds = Annotated[float, Kind.NUMBER, "Target for the transfer time, in seconds."]
 
 
@@ -25,7 +29,10 @@ def LINK_THROUGHPUT(capacity: Capacity, traffic: Traffic, peak: Peak = None) -> 
 
 @declare("1000, 900, 5", Cost.QUICK)
 def LINK_TIME(
-    capacity: Capacity, traffic: Traffic, size: Annotated[float, Kind.NUMBER, "Size of the transfer in MB."], peak: Peak = None
+    capacity: Capacity,
+    traffic: Traffic,
+    size: Annotated[float, Kind.NUMBER, "Size of the transfer in MB."],
+    peak: Peak = None,
 ) -> float:
     """Mean time of a transfer, in seconds. Exact for any sizes."""
     return link.mean_time(capacity, traffic, size, peak)
@@ -42,8 +49,12 @@ def LINK_TIME_PERCENTILE(
 
 
 @declare('100, 70, "exp(mean=2)", 0.95')
-def LINK_METHOD(capacity: Capacity, traffic: Traffic, sizes: Sizes, p: Probability, size: Size = None, peak: Peak = None) -> str:
-    """The method that LINK_TIME_PERCENTILE uses for the same arguments. The text starts with "exact" or "approximate"."""
+def LINK_METHOD(
+    capacity: Capacity, traffic: Traffic, sizes: Sizes, p: Probability, size: Size = None, peak: Peak = None
+) -> str:
+    """The method that LINK_TIME_PERCENTILE uses for the same arguments. The text starts with "exact" or
+    "approximate".
+    """
     return link.method(capacity, traffic, sizes, p, size, peak)
 
 

@@ -11,7 +11,9 @@ from xl_psq_udfs.lists import texts
 declare = Family("Permanent customers")
 
 Permanents = Annotated[Grid, Kind.LIST, "The service law of each permanent customer, as one range."]
-Returning = Annotated[float, Kind.NUMBER, "Probability that an ordinary customer comes back after service; 0 if left out."]
+Returning = Annotated[
+    float, Kind.NUMBER, "Probability that an ordinary customer comes back after service; 0 if left out."
+]
 
 _EXAMPLE = '0.5, "exp(mean=1)", "erlang(mean=2, k=3)"'
 

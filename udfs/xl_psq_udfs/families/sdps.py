@@ -27,7 +27,9 @@ def SDPS_PN(load: Load, share: Share, n: Count) -> float:
 
 @declare("2.1, 3", Cost.QUICK)
 def SDPS_SLOWDOWN(
-    load: Load, share: Share, k: Annotated[float, Kind.NUMBER, "The order of the moment, up to 20; 1 if left out."] = 1.0
+    load: Load,
+    share: Share,
+    k: Annotated[float, Kind.NUMBER, "The order of the moment, up to 20; 1 if left out."] = 1.0,
 ) -> float:
     """Mean sojourn time per unit of demand; with k, the k-th moment of the slowdown that an arriving job meets."""
     return sdps.slowdown(load, share, k)
@@ -84,7 +86,9 @@ def SDPS_SIMULATE(
     share: Share,
     service: Service,
     x: Demand = None,
-    jobs: Annotated[float, Kind.NUMBER, "How many independent jobs to simulate, 1,000 to 10 million; 20,000 if left out."] = DEFAULT_JOBS,
+    jobs: Annotated[
+        float, Kind.NUMBER, "How many independent jobs to simulate, 1,000 to 10 million; 20,000 if left out."
+    ] = DEFAULT_JOBS,
     seed: Annotated[float, Kind.NUMBER, "A whole number that fixes the random draws; 1 if left out."] = 1.0,
 ) -> Grid:
     """Simulated mean, scv and percentiles of the sojourn time with 95% confidence intervals, for any law and sharing.

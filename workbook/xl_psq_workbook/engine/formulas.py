@@ -72,7 +72,12 @@ def for_engine(text: str) -> str:
             pieces.append(token.value)
             continue
         ends_argument = token.type == Token.SEP or token.subtype == Token.CLOSE
-        if ours[-1] and ends_argument and previous and (previous.type == Token.SEP or (previous.subtype == Token.OPEN and token.type == Token.SEP)):
+        if (
+            ours[-1]
+            and ends_argument
+            and previous
+            and (previous.type == Token.SEP or (previous.subtype == Token.OPEN and token.type == Token.SEP))
+        ):
             pieces.append('""')
         if token.subtype == Token.OPEN:
             ours.append(token.value[:-1].upper() in FUNCTIONS)

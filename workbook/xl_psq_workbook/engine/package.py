@@ -77,7 +77,9 @@ class Sheet:
         stored = etree.Element(self._tag + "v")
         if isinstance(value, str):
             cell.set("t", "e" if isinstance(value, ErrorValue) else "str")
-            stored.text = "".join(letter if letter >= " " or letter in "\t\n" else f"_x{ord(letter):04X}_" for letter in value)
+            stored.text = "".join(
+                letter if letter >= " " or letter in "\t\n" else f"_x{ord(letter):04X}_" for letter in value
+            )
         elif isinstance(value, bool):
             cell.set("t", "b")
             stored.text = str(int(value))
@@ -118,7 +120,15 @@ class Package:
             self.sheets = {name: Sheet(self._parts[path]) for name, path in self._paths.items()}
         except UserError:
             raise
-        except (zipfile.BadZipFile, zlib.error, etree.XMLSyntaxError, KeyError, StopIteration, ValueError, RuntimeError) as error:
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            etree.XMLSyntaxError,
+            KeyError,
+            StopIteration,
+            ValueError,
+            RuntimeError,
+        ) as error:
             raise UserError(NOT_A_WORKBOOK) from error
         if not self.sheets:
             raise UserError(NOT_A_WORKBOOK)
@@ -126,7 +136,10 @@ class Package:
     def _related(self, part: str) -> dict[str, tuple[str, str]]:
         folder, name = posixpath.split(part)
         return {
-            link.get("Id"): (link.get("Type").rpartition("/")[2], posixpath.normpath(posixpath.join("/", folder, link.get("Target")))[1:])
+            link.get("Id"): (
+                link.get("Type").rpartition("/")[2],
+                posixpath.normpath(posixpath.join("/", folder, link.get("Target")))[1:],
+            )
             for link in _parsed(self._parts[posixpath.join(folder, "_rels", name + ".rels")]).iter("{*}Relationship")
         }
 

@@ -1,12 +1,12 @@
 """Filling in the stored values of a workbook."""
 
+import contextlib
 import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import formualizer
-from openpyxl.utils.cell import coordinate_to_tuple, quote_sheetname
 
 from xl_psq_udfs.hosts import UserError, write_file
 from xl_psq_workbook.engine.formulas import Reader, for_engine
@@ -14,7 +14,10 @@ from xl_psq_workbook.engine.package import ErrorValue, Formula, Package, Positio
 from xl_psq_workbook.engine.session import Session, Unsupported
 
 Place = tuple[str, Position]
-_COMPUTED_REFERENCE = re.compile(r"(?i)\b(?:INDIRECT|OFFSET)\(")
+_UNTRACEABLE = re.compile(
+    r"(?i)\b(?:INDIRECT|OFFSET|ANCHORARRAY)\(|\w\[|(?<![\w!$])'?[^\W\d][\w ]*:[\w ]+'?!"
+)  # computed, table and many-sheet references
+_NAMES = "xl-psq names"
 _DEPENDENT = "depending on such a cell"
 
 
@@ -46,16 +49,21 @@ def read_file(path: Path) -> bytes:
 def recalculated(content: bytes) -> Recalculation:
     """The same, on a file's bytes."""
     draft = Package(content)
-    formulas = {(name, formula.cells[0]): formula for name, sheet in draft.sheets.items() for formula in sheet.formulas()}
-    left = _prepare(draft, formulas)
+    formulas = {
+        (name, formula.cells[0]): formula for name, sheet in draft.sheets.items() for formula in sheet.formulas()
+    }
+    names = [(name.get("name"), name.text or "") for name in draft.defined_names()]
+    left = _prepare(draft, formulas, Reader(dict(names)))
     try:
         session = Session(draft.to_bytes(with_names=True))
     except (OSError, ValueError, formualizer.ExcelEvaluationError, formualizer.FormualizerHostError) as error:
         raise UserError(f"The engine cannot load this workbook ({error}).") from error
     session.calculate()
     values = {place: _values(session, place[0], formula) for place, formula in formulas.items() if place not in left}
-    left |= {place: cause for place, cells in values.items() for cause in cells.values() if isinstance(cause, Unsupported)}
-    _spread(session, formulas, left)
+    left |= {
+        place: cause for place, cells in values.items() for cause in cells.values() if isinstance(cause, Unsupported)
+    }
+    _spread(session, formulas, names, left)
 
     stored: dict[str, dict[Position, Any]] = defaultdict(dict)
     causes = defaultdict(list)
@@ -64,18 +72,16 @@ def recalculated(content: bytes) -> Recalculation:
             causes[str(left[place])].append(f"{place[0]}!{address(place[1])}")
         else:
             stored[place[0]] |= values[place]
-    return Recalculation(with_values(content, stored), len(formulas) - len(left), dict(causes))
+    return Recalculation(with_values(content, stored), len(formulas.keys() - left.keys()), dict(causes))
 
 
-def _prepare(draft: Package, formulas: dict[Place, Formula]) -> dict[Place, str]:
+def _prepare(draft: Package, formulas: dict[Place, Formula], reader: Reader) -> dict[Place, str]:
     """Make the engine's copy of the workbook, and return the formulas that are left out of it."""
-    names = draft.defined_names()
-    reader = Reader({name.get("name"): name.text or "" for name in names})
-    for name in names:
+    for name in draft.defined_names():
         if reader.obstacle(name.text or "") or "LAMBDA(" in (name.text or "").upper():
             name.getparent().remove(name)
         else:
-            name.text = for_engine(name.text)
+            name.text = for_engine(name.text or "")
     obstacles = {text: reader.obstacle(text) for text in {formula.text for formula in formulas.values()}}
     left = {}
     for (sheet, first), formula in formulas.items():
@@ -89,7 +95,9 @@ def _prepare(draft: Package, formulas: dict[Place, Formula]) -> dict[Place, str]
             rows, columns = (last - start + 1 for start, last in zip(first, formula.cells[-1], strict=True))
             element.attrib.clear()
             element.getparent().attrib.pop("cm", None)
-            element.text = f"TAKE({for_engine(formula.text)},{rows},{columns})"
+            element.text = (
+                f"LET(psq_,{for_engine(formula.text)},TAKE(psq_,MIN(ROWS(psq_),{rows}),MIN(COLUMNS(psq_),{columns})))"
+            )
         elif element.text:
             element.text = for_engine(formula.text)
     return left
@@ -106,22 +114,35 @@ def _values(session: Session, sheet: str, formula: Formula) -> dict[Position, An
     return {position: ErrorValue("#N/A") if value is None else value for position, value in filled.items()}
 
 
-def _spread(session: Session, formulas: dict[Place, Formula], left: dict[Place, str]) -> None:
+def _spread(
+    session: Session, formulas: dict[Place, Formula], names: list[tuple[str, str]], left: dict[Place, str]
+) -> None:
     """Add to `left` every formula that depends, or may depend, on one that is in it."""
     if not left:
         return
-    for place, formula in formulas.items():
-        if _COMPUTED_REFERENCE.search(formula.text):
+    # The engine does not trace through defined names, so each gets a cell of its own that stands for it.
+    session.book.add_sheet(_NAMES)
+    texts, users = {place: formula.text for place, formula in formulas.items()}, defaultdict(list)
+    for row, (_, text) in enumerate(names, 1):
+        texts[_NAMES, (row, 1)] = text
+        with contextlib.suppress(formualizer.ExcelEvaluationError, formualizer.FormualizerHostError, ValueError):
+            session.book.set_formula(_NAMES, row, 1, f"=COUNTA({text})")
+    session.calculate()
+    for place, text in texts.items():
+        for word in set(re.findall(r"[\w.\\]+", text.upper())):
+            users[word].append(place)
+        if _UNTRACEABLE.search(text):
             left.setdefault(place, _DEPENDENT)
     pending = list(left)
     while pending:
         sheet, first = pending.pop()
-        for position in formulas[sheet, first].cells:
-            report = session.book.dependents(f"{quote_sheetname(sheet)}!{address(position)}", max_results=2**31, max_work=2**40)
-            for dependent in report.dependents:
-                own_sheet, _, cell = dependent.cell.rpartition("!")
-                own_sheet = own_sheet[1:-1].replace("''", "'") if own_sheet.startswith("'") else own_sheet
-                place = own_sheet, coordinate_to_tuple(cell)
-                if place in formulas and place not in left:
-                    left[place] = _DEPENDENT
-                    pending.append(place)
+        if sheet == _NAMES:
+            reached = users[names[first[0] - 1][0].upper()]
+        else:
+            reached = [
+                place for position in formulas[sheet, first].cells for place in session.dependents(sheet, position)
+            ]
+        for place in reached:
+            if place in texts and place not in left:
+                left[place] = _DEPENDENT
+                pending.append(place)

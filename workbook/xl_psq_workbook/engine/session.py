@@ -1,19 +1,22 @@
 """The embedded engine, formualizer, with our functions in it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import count
 from typing import Any
 
 import formualizer
+from openpyxl.utils.cell import coordinate_to_tuple, quote_sheetname
 
 from xl_psq_udfs.cells import Failure, Grid
 from xl_psq_udfs.declaration import FUNCTIONS, SheetFunction
 from xl_psq_udfs.evaluation import evaluate
 from xl_psq_udfs.hosts import UserError
 from xl_psq_workbook.engine.formulas import Reader, for_engine
-from xl_psq_workbook.engine.package import ErrorValue, Position
+from xl_psq_workbook.engine.package import ErrorValue, Position, address
 
 _ERRORS = {
-    "Null": "#NULL!", "Div": "#DIV/0!", "Value": "#VALUE!", "Ref": "#REF!", "Name": "#NAME?", "Num": "#NUM!", "Na": "#N/A",
+    "Null": "#NULL!", "Div": "#DIV/0!", "Value": "#VALUE!",
+    "Ref": "#REF!", "Name": "#NAME?", "Num": "#NUM!", "Na": "#N/A",
     "Spill": "#SPILL!", "Calc": "#CALC!",
 }  # fmt: skip
 _KINDS = {text: kind for kind, text in _ERRORS.items()}
@@ -30,7 +33,11 @@ class Session:
         settings = formualizer.EvaluationConfig()
         settings.enable_parallel = False
         config = formualizer.WorkbookConfig(eval_config=settings)
-        self.book = formualizer.Workbook(config=config) if content is None else formualizer.Workbook.from_bytes(content, config=config)
+        self.book = (
+            formualizer.Workbook(config=config)
+            if content is None
+            else formualizer.Workbook.from_bytes(content, config=config)
+        )
         self.book.set_temporal_egress("serial")
         self.reasons: list[str] = []
         self._interrupted = False
@@ -70,6 +77,14 @@ class Session:
         causes = {"Circ": "a circular reference", "Spill": "an array with no room"}
         return Unsupported(causes.get(value.get("kind", ""), "a feature that the engine lacks"))
 
+    def dependents(self, sheet: str, position: Position) -> Iterator[tuple[str, Position]]:
+        """The formulas that refer to a cell directly, each as its sheet and position."""
+        for dependent in self.book.dependents(
+            f"{quote_sheetname(sheet)}!{address(position)}", max_results=2**31, max_work=2**40
+        ).dependents:
+            name, _, cell = dependent.cell.rpartition("!")
+            yield name[1:-1].replace("''", "'") if name.startswith("'") else name, coordinate_to_tuple(cell)
+
 
 def _from_engine(value: Any) -> Any:
     if isinstance(value, list):
@@ -81,14 +96,16 @@ def evaluate_formula(formula: str) -> tuple[Grid, list[str]]:
     """The cells that a formula fills on an empty sheet, and the reasons for errors met on the way."""
     text = formula.strip().removeprefix("=")
     if obstacle := Reader({}).obstacle(text):
-        raise UserError(f"Cannot calculate {obstacle}; check the spelling and the brackets, and separate arguments with commas.")
+        raise UserError(
+            f"Cannot calculate {obstacle}; check the spelling and the brackets, and separate arguments with commas."
+        )
     session, (top, left) = Session(), (1, 10_000)  # far from any cell that the formula may name
     session.book.add_sheet("Sheet1")
     session.book.set_formula("Sheet1", top, left, "=" + for_engine(text))
     session.calculate()
-    rows: Grid = []
-    while session.value("Sheet1", (top + len(rows), left)) is not None:
-        rows.append(row := [])
-        while (value := session.value("Sheet1", (top + len(rows) - 1, left + len(row)))) is not None:
-            row.append(value)
-    return rows, session.reasons
+
+    def extent(down: int, across: int) -> int:
+        return next(n for n in count() if session.value("Sheet1", (top + n * down, left + n * across)) is None)
+
+    rows, columns = range(top, top + extent(1, 0)), range(left, left + extent(0, 1))
+    return [[session.value("Sheet1", (row, column)) for column in columns] for row in rows], session.reasons

@@ -49,16 +49,33 @@ def write_report(
     which 1,250 could mean either. With `live` the report holds formulas, together with their values.
     """
     source, target = Path(links), Path(output)
-    measured = Path(sizes) if sizes is not None and (isinstance(sizes, Path) or not sizes.strip().endswith(")")) else None
+    measured = (
+        Path(sizes) if sizes is not None and (isinstance(sizes, Path) or not sizes.strip().endswith(")")) else None
+    )
     _check_output(target, [source, measured])
     if decimal not in (None, ".", ","):
         raise UserError("The decimal mark must be a point or a comma.")
     notes: list[str] = []
-    flags = {"peak": peak, "size": size, "seconds": seconds, "percentile": percentile, "throughput": throughput, "growth": growth}
-    common = _common(flags | {"sizes": read_sizes(measured, sizes_unit, encoding, decimal, notes) if measured else sizes}, decimal)
+    flags = {
+        "peak": peak,
+        "size": size,
+        "seconds": seconds,
+        "percentile": percentile,
+        "throughput": throughput,
+        "growth": growth,
+    }
+    common = _common(
+        flags | {"sizes": read_sizes(measured, sizes_unit, encoding, decimal, notes) if measured else sizes}, decimal
+    )
     rows, unread = read_links(source, common, encoding, decimal, notes)
 
-    with tqdm(total=3 * len(rows), disable=not progress, delay=1, leave=False, bar_format="Sizing {percentage:3.0f}% {bar} {elapsed}") as bar:
+    with tqdm(
+        total=3 * len(rows),
+        disable=not progress,
+        delay=1,
+        leave=False,
+        bar_format="Sizing {percentage:3.0f}% {bar} {elapsed}",
+    ) as bar:
         findings, unjudged = assess(rows, bar.update)
         bad = sorted(unread + unjudged)
         if not findings:

@@ -34,7 +34,9 @@ class Finding(NamedTuple):
 
     @property
     def headroom(self) -> float | None:
-        return self.most_traffic / self.link.traffic - 1 if self.link.traffic and self.most_traffic is not None else None
+        return (
+            self.most_traffic / self.link.traffic - 1 if self.link.traffic and self.most_traffic is not None else None
+        )
 
     @property
     def years(self) -> float | None:
@@ -102,6 +104,8 @@ def _throughput_verdict(each: Link, target: float) -> Verdict:
         needed = link.capacity_for_throughput(each.traffic, target, each.peak)
     except DomainError as error:
         return Verdict(None, 0.0, str(error))
-    return Verdict(needed, link.traffic_for_throughput(each.capacity, target, each.peak) if target <= each.capacity else 0.0, _MEAN_METHOD)
-
-
+    return Verdict(
+        needed,
+        link.traffic_for_throughput(each.capacity, target, each.peak) if target <= each.capacity else 0.0,
+        _MEAN_METHOD,
+    )

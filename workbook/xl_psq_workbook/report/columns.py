@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from xl_psq_workbook.report.assessment import MEETS, MISSES, OVERLOADED, SOON, SOON_YEARS, UNREACHABLE, Finding
+from xl_psq_workbook.template.page import blank_or
 
 RATE = "#,##0.0"
 
@@ -20,14 +21,12 @@ class Column(NamedTuple):
     formula: Callable[[Finding], str | None] | None = None
 
 
-def _optional(key: str) -> str:
-    return f'IF({{{key}}}="","",{{{key}}})'
-
-
 def _over_targets(finding: Finding, combine: str, for_throughput: str, for_time: str, given: str) -> str | None:
-    link, peak = finding.link, _optional("peak")
+    link, peak = finding.link, blank_or("{peak}")
     calls = [f"{for_throughput}({{{given}}},{{throughput}},{peak})"] * bool(link.throughput)
-    calls += [f"{for_time}({{{given}}},{{law}},{{seconds}},{{percentile}},{_optional('size')},{peak})"] * bool(link.seconds)
+    calls += [f"{for_time}({{{given}}},{{law}},{{seconds}},{{percentile}},{blank_or('{size}')},{peak})"] * bool(
+        link.seconds
+    )
     if finding.most_traffic is None:
         return None
     return calls[0] if len(calls) == 1 else f"{combine}({','.join(calls)})"
@@ -50,7 +49,15 @@ COLUMNS = (
     Column("status", "status", 20, "plain", "General", lambda f: f.status, lambda f: _STATUS),
     Column("capacity", "capacity, Mbit/s", 11, "given", RATE, lambda f: f.link.capacity),
     Column("traffic", "traffic, Mbit/s", 11, "given", RATE, lambda f: f.link.traffic),
-    Column("utilisation", "utilisation", 11, "value", "0.0%", lambda f: f.link.traffic / f.link.capacity, lambda f: "{traffic}/{capacity}"),
+    Column(
+        "utilisation",
+        "utilisation",
+        11,
+        "value",
+        "0.0%",
+        lambda f: f.link.traffic / f.link.capacity,
+        lambda f: "{traffic}/{capacity}",
+    ),
     Column(
         "needed",
         "capacity needed, Mbit/s",
@@ -58,7 +65,9 @@ COLUMNS = (
         "result",
         RATE,
         lambda f: f.needed,
-        lambda f: _unless_impossible(_over_targets(f, "MAX", "LINK_CAPACITY_FOR_THROUGHPUT", "LINK_CAPACITY_FOR_TIME", "traffic"), '""'),
+        lambda f: _unless_impossible(
+            _over_targets(f, "MAX", "LINK_CAPACITY_FOR_THROUGHPUT", "LINK_CAPACITY_FOR_TIME", "traffic"), '""'
+        ),
     ),
     Column(
         "most",
@@ -67,9 +76,19 @@ COLUMNS = (
         "value",
         RATE,
         lambda f: f.most_traffic,
-        lambda f: _unless_impossible(_over_targets(f, "MIN", "LINK_TRAFFIC_FOR_THROUGHPUT", "LINK_TRAFFIC_FOR_TIME", "capacity"), "0"),
+        lambda f: _unless_impossible(
+            _over_targets(f, "MIN", "LINK_TRAFFIC_FOR_THROUGHPUT", "LINK_TRAFFIC_FOR_TIME", "capacity"), "0"
+        ),
     ),
-    Column("headroom", "headroom", 11, "value", "+0.0%;-0.0%;0.0%", lambda f: f.headroom, lambda f: 'IF(OR({traffic}=0,{most}=""),"",{most}/{traffic}-1)'),
+    Column(
+        "headroom",
+        "headroom",
+        11,
+        "value",
+        "+0.0%;-0.0%;0.0%",
+        lambda f: f.headroom,
+        lambda f: 'IF(OR({traffic}=0,{most}=""),"",{most}/{traffic}-1)',
+    ),
     Column("years", "years left", 8, "value", "0.0", lambda f: f.years, lambda f: _YEARS),
     Column(
         "now",
@@ -78,7 +97,7 @@ COLUMNS = (
         "value",
         RATE,
         lambda f: f.throughput,
-        lambda f: f'IF({{traffic}}>={{capacity}},"",LINK_THROUGHPUT({{capacity}},{{traffic}},{_optional("peak")}))',
+        lambda f: f'IF({{traffic}}>={{capacity}},"",LINK_THROUGHPUT({{capacity}},{{traffic}},{blank_or("{peak}")}))',
     ),
     Column("method", "method, or why there is no answer", 44, "plain", "@", lambda f: f.method),
     Column("throughput", "target throughput, Mbit/s", 12, "given", RATE, lambda f: f.link.throughput),

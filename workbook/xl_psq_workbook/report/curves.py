@@ -18,7 +18,9 @@ class Point(NamedTuple):
     interpolated: bool = False
 
 
-def along_curve(solve: Callable[[float], Point], places: Iterable[float], sign: int, done: Callable[[int], object]) -> dict[float, Point]:
+def along_curve(
+    solve: Callable[[float], Point], places: Iterable[float], sign: int, done: Callable[[int], object]
+) -> dict[float, Point]:
     """`solve` at every place above 0, where the spare capacity is a smooth function of the place.
 
     The answer that is wanted is the place plus `sign` times the spare capacity.
@@ -39,7 +41,11 @@ def along_curve(solve: Callable[[float], Point], places: Iterable[float], sign: 
 
     def foreseen(indices: list[int]) -> np.ndarray:
         nodes = sorted(index for index, point in known.items() if point.spare)
-        return np.exp(scipy.interpolate.PchipInterpolator(logs[nodes], np.log([known[index].spare or 0 for index in nodes]))(logs[indices]))
+        return np.exp(
+            scipy.interpolate.PchipInterpolator(logs[nodes], np.log([known[index].spare or 0 for index in nodes]))(
+                logs[indices]
+            )
+        )
 
     def tolerance(index: int, spare: float) -> float:
         return min(3e-4 * abs(ordered[index] + sign * spare), 1e-2 * spare)
@@ -60,7 +66,13 @@ def along_curve(solve: Callable[[float], Point], places: Iterable[float], sign: 
         expected = foreseen([middle])[0] if alike and known[low].spare and known[high].spare else None
         settle(middle)
         found, central = known[middle], abs(2 * logs[middle] - logs[low] - logs[high]) < 0.5 * (logs[high] - logs[low])
-        if expected and found.spare and central and found.method == known[low].method and abs(expected - found.spare) <= tolerance(middle, found.spare):
+        if (
+            expected
+            and found.spare
+            and central
+            and found.method == known[low].method
+            and abs(expected - found.spare) <= tolerance(middle, found.spare)
+        ):
             for index, spare in zip(inside, foreseen(inside).tolist(), strict=True):
                 results[index] = Point(spare + tolerance(index, spare), found.method, interpolated=True)
             done(len(inside) - 1)

@@ -13,13 +13,32 @@ from openpyxl.utils import get_column_letter
 from xl_psq import QueueError, law
 from xl_psq.syntax import quoted
 from xl_psq_udfs.hosts import UserError
-from xl_psq_workbook.report.quantities import GROWTH, PERCENTILE, RATE, SIZE, TIME, Notation, UnknownUnit, Unreadable, tidy
+from xl_psq_workbook.report.quantities import (
+    GROWTH,
+    PERCENTILE,
+    RATE,
+    SIZE,
+    TIME,
+    Notation,
+    UnknownUnit,
+    Unreadable,
+    tidy,
+)
 from xl_psq_workbook.report.tables import UNCALCULATED, Table, at_most, is_empty, tables
 
 MAX_LINKS = 500_000
 _HEADER_WITHIN = 100
 
-QUANTITIES = {"capacity": RATE, "traffic": RATE, "peak": RATE, "size": SIZE, "seconds": TIME, "percentile": PERCENTILE, "throughput": RATE, "growth": GROWTH}
+QUANTITIES = {
+    "capacity": RATE,
+    "traffic": RATE,
+    "peak": RATE,
+    "size": SIZE,
+    "seconds": TIME,
+    "percentile": PERCENTILE,
+    "throughput": RATE,
+    "growth": GROWTH,
+}
 _REQUIRED = ("link", "capacity", "traffic")
 _HEADER = re.compile(
     r"(?i)(?:target[ _]|annual[ _])?(link|capacity|traffic|peak|sizes|size|seconds|percentile|throughput|growth)"
@@ -69,15 +88,34 @@ def read_links(
     usual = Counter(len(row) for _, row in rows).most_common(1)[0][0]
     links, bad = [], []
     for offset, row in rows:
-        number, cells = header_row + offset, {name: row[c.place] for name, c in columns.items() if c.place < len(row) and not is_empty(row[c.place])}
+        number, cells = (
+            header_row + offset,
+            {name: row[c.place] for name, c in columns.items() if c.place < len(row) and not is_empty(row[c.place])},
+        )
         name = _name(cells.pop("link", ""))
         try:
-            if table.separator and len(row) > len(header) and (len(row) > usual or not all(map(is_empty, row[len(header) :]))):
-                raise Unreadable(f"Row {number} has more cells than the header; put quotes around any value that contains {table.separator!r}.")
+            if (
+                table.separator
+                and len(row) > len(header)
+                and (len(row) > usual or not all(map(is_empty, row[len(header) :])))
+            ):
+                raise Unreadable(
+                    f"Row {number} has more cells than the header; "
+                    f"put quotes around any value that contains {table.separator!r}."
+                )
+            if table.separator and "\n" in name and name.count(table.separator) > 1:
+                raise Unreadable(
+                    f"Row {number} has a quote that is closed only on a later "
+                    "line, and hides the rows between; close it."
+                )
+            if name.lower().rstrip(":") in ("total", "totals", "sum", "grand total", "average"):
+                raise Unreadable(f"Row {number} looks like a summary of the others; rename it if it is a link.")
             values = {key: _cell(key, cell, columns[key], number, notation) for key, cell in cells.items()}
             for key in _REQUIRED[1:]:
                 if key not in values:
-                    raise Unreadable(f"{get_column_letter(columns[key].place + 1)}{number}: {key} is blank; fill it in.")
+                    raise Unreadable(
+                        f"{get_column_letter(columns[key].place + 1)}{number}: {key} is blank; fill it in."
+                    )
             links.append(Link(number, name or f"row {number}", **{**common, **values}))
         except Unreadable as error:
             bad.append(BadRow(number, name, str(error)))
@@ -159,7 +197,9 @@ def _columns(header: list[Any], row: int, notes: list[str]) -> dict[str, _Column
         elif not is_empty(cell):
             ignored.append(quoted(str(cell)))
     if missing := [name for name in _REQUIRED if name not in columns]:
-        raise UserError(f"Row {row} has no column for {missing[0]} with a known unit; write its header like \"traffic (Mbit/s)\".")
+        raise UserError(
+            f'Row {row} has no column for {missing[0]} with a known unit; write its header like "traffic (Mbit/s)".'
+        )
     if ignored:
         notes.append(f"These columns were not used: {', '.join(ignored)}.")
     return columns

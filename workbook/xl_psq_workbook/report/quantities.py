@@ -25,10 +25,22 @@ class Quantity(NamedTuple):
     bare: Callable[[float], float] = float
 
 
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "ki": 2.0**10, "mi": 2.0**20, "gi": 2.0**30, "ti": 2.0**40}
+_PREFIXES = {
+    "": 1.0,
+    "k": 1e3,
+    "m": 1e6,
+    "g": 1e9,
+    "t": 1e12,
+    "ki": 2.0**10,
+    "mi": 2.0**20,
+    "gi": 2.0**30,
+    "ti": 2.0**40,
+}
 _DATA = r"(?i)([kmgt]i?)?(bits?|bytes?|b)"
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "min": 60.0}
-_LEADING_NUMBER = re.compile(r"([+-]?(?:[.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]{3}(?![0-9])))*)(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.DOTALL)
+_LEADING_NUMBER = re.compile(
+    r"([+-]?(?:[.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]{3}(?![0-9])))*)(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.DOTALL
+)
 
 
 def _bits(prefix: str | None, word: str, ambiguous: bool, advice: str) -> float:
@@ -45,7 +57,10 @@ def _rate_unit(unit: str) -> float:
     prefix, word, per = match.groups()
     if per.lower() == "ps":  # "bps" means bits in any one case; only "Bps" means bytes
         return _bits(prefix, word if per == "ps" else "b" if word == "B" else word, False, "") / 1e6
-    return _bits(prefix, word, unit.isupper() or (unit.islower() and prefix != "k"), "Mbit/s for bits or MB/s for bytes") / 1e6
+    return (
+        _bits(prefix, word, unit.isupper() or (unit.islower() and prefix != "k"), "Mbit/s for bits or MB/s for bytes")
+        / 1e6
+    )
 
 
 @lru_cache(maxsize=256)
@@ -88,7 +103,11 @@ PLAIN = Quantity(lambda unit: 100 * _share_unit(unit))
 
 def tidy(text: str) -> str:
     """Plain spaces and signs for the typographic and full-width ones."""
-    plain = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").replace("\ufeff", "")
+    plain = (
+        text
+        if text.isascii()
+        else unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").replace("\ufeff", "")
+    )
     return " ".join(plain.split())
 
 
@@ -123,7 +142,9 @@ class Notation(NamedTuple):
         return float(f"{re.sub('[.,]', '', whole)}.{fraction}0e{exponent or 0}")
 
     def read(self, cell: Any, quantity: Quantity, factor: float | None = None) -> float:
-        """A cell's value in the standard unit. `factor` is that of a unit in the header; one in the cell overrides it."""
+        """A cell's value in the standard unit. `factor` is that of a unit in the header; one in the cell overrides
+        it.
+        """
         try:
             if isinstance(cell, str):
                 match = _LEADING_NUMBER.fullmatch(tidy(cell).lstrip("pP" * (quantity is PERCENTILE)))

@@ -22,7 +22,11 @@ _GROUPED = re.compile(r"[0-9]{1,3}( [0-9]{3})+([.,][0-9]+)?")
 def read_sizes(path: Path, unit: str | None, encoding: str | None, decimal: str | None, notes: list[str]) -> str:
     """The text of the file's law, in MB."""
     table = _choose(path, encoding, decimal, notes)
-    rows = [(number, row) for number, row in at_most(table.rows, MAX_SAMPLES + 100, "sizes") if not str(row[0]).startswith("#")]
+    rows = [
+        (number, row)
+        for number, row in at_most(table.rows, MAX_SAMPLES + 100, "sizes")
+        if not str(row[0]).startswith("#")
+    ]
     first = next((index for index, (_, row) in enumerate(rows) if _is_data(row)), len(rows))
     if first == len(rows):
         raise UserError(f"{path} has no sizes; give one column of sizes, or two with size and cumulative share.")
@@ -33,11 +37,16 @@ def read_sizes(path: Path, unit: str | None, encoding: str | None, decimal: str 
     for index, (number, row) in enumerate(rows):
         cells = _filled(row)
         if len(cells) != width or width > 2:
-            raise UserError(f"Row {number} of {path} has {len(cells)} values; every row needs one size, or a size and its cumulative share.")
+            raise UserError(
+                f"Row {number} of {path} has {len(cells)} values; "
+                "every row needs one size, or a size and its cumulative share."
+            )
         bare |= not (isinstance(cells[0], str) and cells[0].strip()[-1].isalpha())
         for column, cell in enumerate(cells):
             try:
-                values[index, column] = notation.read(cell, PLAIN) if column else notation.read(cell, SIZE, factor or 1e-6)
+                values[index, column] = (
+                    notation.read(cell, PLAIN) if column else notation.read(cell, SIZE, factor or 1e-6)
+                )
             except Unreadable as error:
                 raise UserError(f"{path}, {get_column_letter(row.index(cell) + 1)}{number}: {error}.") from None
     if bare and not factor:
@@ -57,7 +66,9 @@ def _filled(row: list[Any]) -> list[Any]:
 
 def _is_data(row: list[Any]) -> bool:
     cell = _filled(row)[0]
-    return isinstance(cell, int | float) or (isinstance(cell, str) and bool(_NUMBER.fullmatch(tidy(cell)) or _GROUPED.fullmatch(tidy(cell))))
+    return isinstance(cell, int | float) or (
+        isinstance(cell, str) and bool(_NUMBER.fullmatch(tidy(cell)) or _GROUPED.fullmatch(tidy(cell)))
+    )
 
 
 def _choose(path: Path, encoding: str | None, decimal: str | None, notes: list[str]) -> Table:
@@ -66,7 +77,11 @@ def _choose(path: Path, encoding: str | None, decimal: str | None, notes: list[s
     for index, table in enumerate(tables(path, encoding, [], separators)):
         sample = [_filled(row) for row in islice(table.rows, 300)]
         data = [row for row in sample if row and _is_data(row)]
-        if table.separator and table.separator != "|" and not (data and 2 * sum(len(row) > 1 and _is_data(row[1:]) for row in data) > len(data)):
+        if (
+            table.separator
+            and table.separator != "|"
+            and not (data and 2 * sum(len(row) > 1 and _is_data(row[1:]) for row in data) > len(data))
+        ):
             continue
         return next(islice(tables(path, encoding, notes, separators), index, None))
     raise UserError(f"{path} has no sheets.")
@@ -74,7 +89,9 @@ def _choose(path: Path, encoding: str | None, decimal: str | None, notes: list[s
 
 def _unit(named: str | None, titles: list[str], path: Path) -> float | None:
     """Megabytes in the unit that the user named, or that a word of the header names."""
-    for word in [named] if named else re.findall(r"[A-Za-z]+", " ".join(reversed(titles))):
+    header = " ".join(reversed(titles))
+    bracketed = [inside.replace(" ", "") for inside in re.findall(r"[(\[](.*?)[)\]]", header)]
+    for word in [named] if named else bracketed + re.findall(r"[A-Za-z]{2,}", header):
         try:
             return SIZE.unit(word)
         except Unreadable as error:

@@ -1,6 +1,7 @@
 """Rows of cells from a CSV or xlsx file, however it was saved."""
 
 import codecs
+import contextlib
 import csv
 import io
 import re
@@ -62,21 +63,26 @@ def is_empty(cell: Any) -> bool:
 
 def at_most(rows: Iterator[list[Any]], limit: int, what: str) -> list[tuple[int, list[Any]]]:
     """The rows that are not blank, each with its offset from 1; an error as soon as there are too many."""
-    filled = list(islice(((offset, row) for offset, row in enumerate(rows, 1) if not all(map(is_empty, row))), limit + 1))
+    filled = list(
+        islice(((offset, row) for offset, row in enumerate(rows, 1) if not all(map(is_empty, row))), limit + 1)
+    )
     if len(filled) > limit:
         raise UserError(f"There are more than {limit:,} {what}; split the file.")
     return filled
 
 
 def _split(text: str, separator: str, path: Path) -> Iterator[list[Any]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    try:
+    reader = csv.reader(io.StringIO(text + "\n\0", newline=None), delimiter=separator, skipinitialspace=True)
+    line = 0
+    with contextlib.suppress(csv.Error):
         for row in reader:
-            if any(cell.count("\n") and cell.count(separator) > 2 * cell.count("\n") for cell in row):
-                raise UserError(f"{path} has a quote that is not closed, at or before line {reader.line_num}; close it.")
+            if row == ["\0"]:
+                return
+            if row and row[-1].endswith("\0"):  # an open quote has swallowed the end mark
+                break
+            line = reader.line_num
             yield row
-    except csv.Error as error:
-        raise UserError(f"{path} cannot be read at line {reader.line_num}; look for a quote that is not closed.") from error
+    raise UserError(f"Line {line + 1} of {path} has a quote that is not closed; close it.")
 
 
 def _decoded(content: bytes, encoding: str | None, path: Path, notes: list[str]) -> str:
@@ -90,18 +96,26 @@ def _decoded(content: bytes, encoding: str | None, path: Path, notes: list[str])
     except UnicodeError:
         if encoding:
             raise UserError(f"{path} is not valid {encoding}; name its encoding with --encoding.") from None
+    repaired = content.decode("utf-8", "replace")
+    if 4 * repaired.count("\ufffd") < sum(not letter.isascii() for letter in repaired):
+        notes.append(f"{path.name} is UTF-8 with a few damaged letters, which are shown as \ufffd.")
+        return repaired
     # Western text has a few accented letters among plain ones. A detector is needed, and reliable, only beyond that.
     western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content)
     detected = None if western else charset_normalizer.from_bytes(content).best()
     encoding = detected.encoding if detected else "cp1252"
-    notes.append(f"{path.name} does not state its encoding and was read as {encoding}; if names look wrong, give --encoding.")
+    notes.append(
+        f"{path.name} does not state its encoding and was read as {encoding}; if names look wrong, give --encoding."
+    )
     return content.decode(encoding, "replace")
 
 
 def _worksheets(content: bytes) -> Iterator[Table]:
     try:
         with open_archive(content) as archive:
-            has_formulas = any(re.search(rb"<(\w+:)?f[ >]", archive.read(name)) for name in archive.namelist() if "worksheets/" in name)
+            has_formulas = any(
+                re.search(rb"<(\w+:)?f[ >]", archive.read(name)) for name in archive.namelist() if "worksheets/" in name
+            )
         with warnings.catch_warnings(action="ignore"):  # about features that only matter for saving
             values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True) if has_formulas else None

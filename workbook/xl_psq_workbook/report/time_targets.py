@@ -21,7 +21,9 @@ class Verdict(NamedTuple):
 
 
 def time_verdicts(links: Sequence[Link], done: Callable[[int], object]) -> dict[int, Verdict | QueueError]:
-    """With rates multiplied by the target time, links that differ only in traffic, capacity and that time share a curve."""
+    """With rates multiplied by the target time, links that differ only in traffic, capacity and that time share a
+    curve.
+    """
     groups = defaultdict(list)
     for each in links:
         groups[each.sizes, each.percentile, each.size, each.peak and each.peak * (each.seconds or 1)].append(each)
@@ -65,7 +67,9 @@ class _Curve:
         return self._solve(lambda target: (capacity, target.traffic(capacity)))
 
     def verdicts(self, done: Callable[[int], object]) -> dict[int, Verdict | QueueError]:
-        scaled = [(each.traffic * scale, each.capacity * scale) for each, scale in zip(self._group, self._scales, strict=True)]
+        scaled = [
+            (each.traffic * scale, each.capacity * scale) for each, scale in zip(self._group, self._scales, strict=True)
+        ]
         idle = self._for_traffic(0.0)
         if idle.spare is None:
             done(2 * len(scaled))
@@ -83,7 +87,9 @@ class _Curve:
                 verdicts[each.row] = QueueError((need if need.spare is None else allowed).method)
             else:
                 method = need.method + ", interpolated" * (need.interpolated or allowed.interpolated)
-                verdicts[each.row] = Verdict(each.traffic + need.spare / scale, max(each.capacity - allowed.spare / scale, 0.0), method)
+                verdicts[each.row] = Verdict(
+                    each.traffic + need.spare / scale, max(each.capacity - allowed.spare / scale, 0.0), method
+                )
         return verdicts
 
 

@@ -19,12 +19,17 @@ from xl_psq_workbook.engine.package import Position, with_values
 from xl_psq_workbook.report.assessment import MEETS, OVERLOADED, SOON, STATUSES, Finding
 from xl_psq_workbook.report.columns import COLUMNS
 from xl_psq_workbook.report.links import BadRow
+from xl_psq_workbook.template.page import blank_or
 
 _MOST_URGENT = 12
 _LONG_LAW = 60  # a longer text stands once, among the assumptions
 _LETTERS = {column.key: get_column_letter(index) for index, column in enumerate(COLUMNS, 1)}
 _MODEL = (
-    ("Model", "Flows arrive at random (Poisson) and share the link equally. With a peak rate, none gets more than that (M/G/R-PS)."),
+    (
+        "Model",
+        "Flows arrive at random (Poisson) and share the link equally. "
+        "With a peak rate, none gets more than that (M/G/R-PS).",
+    ),
     ("Traffic", "The mean offered traffic in the hour that matters. 1 MB is 10⁶ bytes."),
     ("Not modelled", "Packet loss, slow start, round-trip time, protocol overhead, and users who give up."),
     ("Capacity needed", "The least that meets every target at today's traffic, with no margin for growth or failure."),
@@ -49,10 +54,15 @@ class _Sheet:
         """Append a row. Each cell is a value, a look, and optionally a number format and a formula."""
         self.row += 1
         if fit:
-            self.sheet.row_dimensions[self.row].height = min(400, max(style.height_for(str(cell[0]), width) for cell, width in zip(cells, self._widths, strict=False)))
+            self.sheet.row_dimensions[self.row].height = min(
+                400,
+                max(style.height_for(str(cell[0]), width) for cell, width in zip(cells, self._widths, strict=False)),
+            )
         self.sheet.append([self._cell(column, *cell) for column, cell in enumerate(cells, 1)])
 
-    def _cell(self, column: int, value: Any, look: str, number_format: str = "General", formula: str | None = None) -> Any:
+    def _cell(
+        self, column: int, value: Any, look: str, number_format: str = "General", formula: str | None = None
+    ) -> Any:
         look = {"given": "input" if self.live else "value"}.get(look, look)
         if (cell := self._cells.get((column, look, number_format))) is None:  # styling is slow, so cells are used again
             cell = self._cells[column, look, number_format] = WriteOnlyCell(self.sheet)
@@ -60,7 +70,9 @@ class _Sheet:
         if formula and self.live:
             cell.value, self.stored[self.row, column] = "=" + formula, "" if value is None else value
         elif isinstance(value, str):
-            cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value).replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd")
+            cell.value = (
+                ILLEGAL_CHARACTERS_RE.sub("\ufffd", value).replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd")
+            )
             cell.data_type = "s"  # never a formula or an error, whatever it starts with
         else:
             cell.value = value
@@ -69,12 +81,18 @@ class _Sheet:
     def colour_statuses(self, cells: str) -> None:
         for status in STATUSES:
             colour = style.GREEN if status == MEETS else style.AMBER if status == SOON else style.RED
-            rule = CellIsRule(operator="equal", formula=[f'"{status}"'], font=Font(color=colour, bold=status == OVERLOADED))
+            rule = CellIsRule(
+                operator="equal", formula=[f'"{status}"'], font=Font(color=colour, bold=status == OVERLOADED)
+            )
             self.sheet.conditional_formatting.add(cells, rule)
 
 
 def write(
-    findings: Sequence[Finding], bad: Sequence[BadRow], facts: Sequence[tuple[str, str]], live: bool, done: Callable[[int], object]
+    findings: Sequence[Finding],
+    bad: Sequence[BadRow],
+    facts: Sequence[tuple[str, str]],
+    live: bool,
+    done: Callable[[int], object],
 ) -> bytes:
     """The report as an xlsx file. `facts` join the assumptions, and `done` hears of each link written."""
     book = Workbook(write_only=True)
@@ -89,10 +107,16 @@ def write(
     _write_links(ranked, findings, long_laws, done)
     content = io.BytesIO()
     book.save(content)
-    return with_values(content.getvalue(), {"Summary": summary.stored, "Links": ranked.stored}) if live else content.getvalue()
+    return (
+        with_values(content.getvalue(), {"Summary": summary.stored, "Links": ranked.stored})
+        if live
+        else content.getvalue()
+    )
 
 
-def _write_links(page: _Sheet, findings: Sequence[Finding], long_laws: dict[str, str], done: Callable[[int], object]) -> None:
+def _write_links(
+    page: _Sheet, findings: Sequence[Finding], long_laws: dict[str, str], done: Callable[[int], object]
+) -> None:
     page.sheet.freeze_panes, page.sheet.print_title_rows = "B2", "1:1"
     page.sheet.auto_filter.ref = f"A1:{get_column_letter(len(COLUMNS))}{len(findings) + 1}"
     page.sheet.row_dimensions[1].height = 56
@@ -105,7 +129,9 @@ def _write_links(page: _Sheet, findings: Sequence[Finding], long_laws: dict[str,
         cells["law"] = elsewhere or cells.get("sizes", "")
         row = []
         for column in COLUMNS:
-            value = f"see {elsewhere.replace('$', '')}" if elsewhere and column.key == "sizes" else column.value(finding)
+            value = (
+                f"see {elsewhere.replace('$', '')}" if elsewhere and column.key == "sizes" else column.value(finding)
+            )
             formula = column.formula(finding) if page.live and column.formula else None
             look = "words" if column.key == "method" and finding.needed is None else column.look
             row.append((value, look, column.number_format, formula and formula.format(**cells)))
@@ -125,7 +151,9 @@ def _write_summary(page: _Sheet, findings: Sequence[Finding], bad: int) -> None:
         page.add((status, "plain"), (counts[status], "value", "#,##0", f"COUNTIF(Links!B:B,A{page.row + 1})"))
     page.add(("not judged: see Bad rows" if bad else "not judged", "plain"), (bad, "value", "#,##0"))
     page.colour_statuses(f"A{first}:B60")
-    _add_bars(page, "Links by status", "links", first - 1, 2, "H1", 6.5).y_axis.majorUnit = 1 if max(bad, *counts.values()) < 8 else None
+    _add_bars(page, "Links by status", "links", first - 1, 2, "H1", 6.5).y_axis.majorUnit = (
+        1 if max(bad, *counts.values()) < 8 else None
+    )
     page.add()
     page.add(("The most urgent links", "heading"))
     keys = ("link", "status", "capacity", "needed", "utilisation", "headroom")
@@ -134,13 +162,22 @@ def _write_summary(page: _Sheet, findings: Sequence[Finding], bad: int) -> None:
     page.add(*((column.title, "text header" if column.look == "plain" else "header") for column in columns))
     top = page.row
     for row, finding in enumerate(findings[:_MOST_URGENT], 2):
-        mirrors = [f"Links!{_LETTERS[key]}{row}" if key != "link" else None for key in keys]
-        page.add(*((c.value(finding), "plain" if c.look == "plain" else "value", c.number_format, mirror) for c, mirror in zip(columns, mirrors, strict=True)))
+        mirrors = [blank_or(f"Links!{_LETTERS[key]}{row}") if key != "link" else None for key in keys]
+        page.add(
+            *(
+                (c.value(finding), "plain" if c.look == "plain" else "value", c.number_format, mirror)
+                for c, mirror in zip(columns, mirrors, strict=True)
+            )
+        )
     if findings:
-        _add_bars(page, "Headroom of the most urgent links", "growth of traffic that the target allows", top, 6, "H14", 10).y_axis.number_format = "0%"
+        _add_bars(
+            page, "Headroom of the most urgent links", "growth of traffic that the target allows", top, 6, "H14", 10
+        ).y_axis.number_format = "0%"
 
 
-def _add_bars(page: _Sheet, title: str, unit: str, header_row: int, column: int, anchor: str, height: float) -> BarChart:
+def _add_bars(
+    page: _Sheet, title: str, unit: str, header_row: int, column: int, anchor: str, height: float
+) -> BarChart:
     chart = BarChart(barDir="bar", gapWidth=60)
     chart.add_data(Reference(page.sheet, column, header_row, column, page.row), titles_from_data=True)
     chart.series[0].graphicalProperties.solidFill, chart.series[0].invertIfNegative = style.NAVY, False
@@ -166,8 +203,8 @@ def _write_assumptions(page: _Sheet, facts: Sequence[tuple[str, str]], findings:
     for topic, text in (*facts, *_MODEL, ("Calculated by", f"xl-psq {__version__}")):
         page.add((topic, "label"), (text, "words"), fit=True)
     cells = {}
-    for text in dict.fromkeys(finding.link.sizes for finding in findings):
-        if text and len(text) > _LONG_LAW:
+    for text in dict.fromkeys(finding.link.sizes or "" for finding in findings):
+        if len(text) > _LONG_LAW:
             page.add((f"Sizes with a mean of {law(text).mean:.4g} MB", "label"), (text, "words"), fit=True)
             cells[text] = f"Assumptions!$B${page.row}"
     return cells

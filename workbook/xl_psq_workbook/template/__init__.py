@@ -20,7 +20,14 @@ def formulas_only(edition: str = "addin") -> bytes:
     style.add_styles(book)
     pages = [calculator.add(book, has_addin)]
     if has_addin:
-        sheets = sizing.add, exact.add_distribution, exact.add_accuracy, models.add_feedback, models.add_exchange, models.add_arrivals
+        sheets = (
+            sizing.add,
+            exact.add_distribution,
+            exact.add_accuracy,
+            models.add_feedback,
+            models.add_exchange,
+            models.add_arrivals,
+        )
         pages += [add(book) for add in sheets]
     pages += [*tables.add(book, has_addin), guide.add_functions(book, None if has_addin else lambdas.limits())]
     guide.add_start(book, pages, has_addin)

@@ -10,12 +10,18 @@ from xl_psq_workbook.template.page import AT_LEAST_ONE, FIGURE, FRACTION, POSITI
 _ERROR = "+0.00%;-0.00%;0.00%"
 _GENERAL_REASONS = (
     '=IF(ISERROR({0}),IF(ISNA({0}),"This case has no closed form; it needs the add-in.",IF(ERROR.TYPE({0})=6,'
-    '"Outside the model or the formula\'s range: check rho, the moments and x.","An input is blank or not a number.")),"")'
+    "\"Outside the model or the formula's range: check rho, the moments "
+    'and x.","An input is blank or not a number.")),"")'
 )
 
 
 def add(book: Workbook, has_addin: bool) -> Page:
-    page = Page(book, "Calculator", "Every approximation beside the exact value, for one server and for several.", [30, 13, 11, 13, 13, 13, 13, 24])
+    page = Page(
+        book,
+        "Calculator",
+        "Every approximation beside the exact value, for one server and for several.",
+        [30, 13, 11, 13, 13, 13, 13, 24],
+    )
     inputs = [
         ("b1, mean service time", 1, POSITIVE),
         ("b2, its second moment", 5, POSITIVE),
@@ -36,7 +42,13 @@ def add(book: Workbook, has_addin: bool) -> Page:
     page.put(4, 4, "because b1, b2 and b3 are the cells B1, B2 and B3, and rho names B4.", "note", span=5)
     mismatch = "ABS(SVC_MOMENT(B8,1)/B1-1)+ABS(SVC_MOMENT(B8,2)/B2-1)>0.001"
     problem = 'PSQ_WHY("SVC","twophase",B1,B2,B3)' if has_addin else '"No two-phase law has these moments."'
-    page.put(6, 4, f'=IFERROR(IF(ISERROR(B8),{problem},IF({mismatch},"The law in B8 does not have the moments in B1 and B2.","")),"")', "reason")
+    page.put(
+        6,
+        4,
+        f'=IFERROR(IF(ISERROR(B8),{problem},IF({mismatch},"The law in B8 '
+        'does not have the moments in B1 and B2.","")),"")',
+        "reason",
+    )
     page.sheet.merge_cells("D6:H7")
     page.make_room(1, 22)
     page.row, page.sheet.freeze_panes = 9, "A9"
@@ -51,7 +63,13 @@ def add(book: Workbook, has_addin: bool) -> Page:
             cell = page.put(page.row, 2, f"={name}({','.join(arguments)})", "result" if is_exact else "value", FIGURE)
             if not is_exact and not label.startswith("Mean"):
                 page.put(page.row, 3, f'=IFERROR({cell}/$B${top + 1}-1,"")', "value", _ERROR)
-            page.put(page.row, 4, reason(cell, name, arguments) if has_addin else _GENERAL_REASONS.format(cell), "reason", span=5)
+            page.put(
+                page.row,
+                4,
+                reason(cell, name, arguments) if has_addin else _GENERAL_REASONS.format(cell),
+                "reason",
+                span=5,
+            )
             page.row += 1
 
     block(
@@ -65,7 +83,11 @@ def add(book: Workbook, has_addin: bool) -> Page:
         ("Upper bound", "PS_ES2_UPPER", "rho", "B2"),
         ("Mean, E[S]", "PS_ES", "rho", "B1"),
     )
-    block("One server: E[S²] of the small job", ("Exact", "PS_ES2", "rho", "B8", small), ("APPX", "PS_ES2_APPX", "rho", "B1", small))
+    block(
+        "One server: E[S²] of the small job",
+        ("Exact", "PS_ES2", "rho", "B8", small),
+        ("APPX", "PS_ES2_APPX", "rho", "B1", small),
+    )
     block(
         "One server: E[S²] of the large job",
         ("Exact", "PS_ES2", "rho", "B8", large),
@@ -82,10 +104,22 @@ def add(book: Workbook, has_addin: bool) -> Page:
 
     page.heading("One server: E[S²] over its lower bound, against the load")
     top = page.header(["rho", "exact", "APP2", "APP1", "APP", "upper bound"])
-    calls = ["PS_ES2(@,$B$8)", "PS_ES2_APP2(@,$B$1,$B$2,$B$3)", "PS_ES2_APP1(@,$B$1,$B$2)", "PS_ES2_APP(@,$B$1,$B$2)", "PS_ES2_UPPER(@,$B$2)"]
+    calls = [
+        "PS_ES2(@,$B$8)",
+        "PS_ES2_APP2(@,$B$1,$B$2,$B$3)",
+        "PS_ES2_APP1(@,$B$1,$B$2)",
+        "PS_ES2_APP(@,$B$1,$B$2)",
+        "PS_ES2_UPPER(@,$B$2)",
+    ]
     for rho in (0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99):
         page.line(rho, FRACTION, [f"IFERROR({call}/PS_ES2_LOWER(@,$B$2),NA())" for call in calls], [FIGURE] * 5, "0.00")
-    chart = page.chart(top, range(2, 7), "J9", ("Approximations against the exact value", "utilisation, rho", "E[S²] over its lower bound"), (15, 11))
+    chart = page.chart(
+        top,
+        range(2, 7),
+        "J9",
+        ("Approximations against the exact value", "utilisation, rho", "E[S²] over its lower bound"),
+        (15, 11),
+    )
     chart.x_axis.scaling.max, chart.y_axis.scaling.min, chart.y_axis.scaling.max = 1, 1, 2
     page.sheet.column_dimensions["I"].width = 2
     page.on_one_page()

@@ -25,7 +25,9 @@ def printed_figures() -> dict[str, list[list[float]]]:
 class TablePage(Page):
     """A sheet for one of the papers' tables, which has `keys` input columns and `width` columns of figures."""
 
-    def __init__(self, book: Workbook, name: str, source: str, subject: str, keys: int, width: int, cell_width: float = 10) -> None:
+    def __init__(
+        self, book: Workbook, name: str, source: str, subject: str, keys: int, width: int, cell_width: float = 10
+    ) -> None:
         widths = [*[9] * keys, *[cell_width] * width, 2, *[9] * width, 2, *[max(4, 15 / width)] * width]
         super().__init__(book, name, f"{source}: {subject}.", widths)
         self._first, self._width = keys + 1, width
@@ -57,14 +59,24 @@ class TablePage(Page):
         self.row -= 1
         self.header(labels, self.column(1))
 
-    def figures(self, formulas: Sequence[str | None], number_format: str, half_digit: str, close: float = 0.0, as_printed: str = "") -> None:
-        """The block's next row. None stands for a figure that needs the add-in; in `half_digit`, {0} is the printed one."""
+    def figures(
+        self,
+        formulas: Sequence[str | None],
+        number_format: str,
+        half_digit: str,
+        close: float = 0.0,
+        as_printed: str = "",
+    ) -> None:
+        """The block's next row. None stands for a figure that needs the add-in; in `half_digit`, {0} is the printed
+        one.
+        """
         for index, (formula, figure) in enumerate(zip(formulas, self._printed.pop(0), strict=True)):
-            printed = self.put(self.row, self.column(1, index), figure, "printed", as_printed or number_format).replace("$", "")
+            printed = self.put(self.row, self.column(1, index), figure, "printed", as_printed or number_format)
             if formula is None:
                 self.put(self.row, self.column(0, index), "add-in", "printed")
                 continue
-            gap = f"ABS({self.put(self.row, self.column(0, index), '=' + formula, 'value', number_format).replace('$', '')}-{printed})"
+            calculated = self.put(self.row, self.column(0, index), "=" + formula, "value", number_format)
+            gap = f"ABS({calculated}-{printed})".replace("$", "")
             otherwise = f'IF({gap}<={close},"{CLOSE}","{DIFFERS}")' if close else f'"{DIFFERS}"'
             mark = f'=IFERROR(IF({gap}<={half_digit.format(printed)},"{AGREES}",{otherwise}),"{DIFFERS}")'
             self.put(self.row, self.column(2, index), mark, "mark")

@@ -8,11 +8,18 @@ _ERROR, _PROBABILITY = "+0.0%;-0.0%;0.0%", "0.00000"
 
 
 def add_distribution(book: Workbook) -> Page:
-    page = Page(book, "Distribution", "Percentiles and the tail of the sojourn time, for any service law.", [26, 15, 15, 13, 13, 13, 13, 18])
+    page = Page(
+        book,
+        "Distribution",
+        "Percentiles and the tail of the sojourn time, for any service law.",
+        [26, 15, 15, 13, 13, 13, 13, 18],
+    )
     page.title("Distribution of the sojourn time", "Exact values for one server. Change the shaded cells.")
     page.heading("Inputs")
     rho = page.ask("rho, utilisation", 0.7, FRACTION)
-    law = page.ask("Service law", "h2(mean=1, scv=4)", TEXT, "Try lognormal(mean=1, scv=10) or pareto(mean=1, shape=1.5).", span=2)
+    law = page.ask(
+        "Service law", "h2(mean=1, scv=4)", TEXT, "Try lognormal(mean=1, scv=10) or pareto(mean=1, shape=1.5).", span=2
+    )
     x = page.ask("x, one job's demand", 2, POSITIVE)
     page.call("Mean sojourn time", "PS_ES", rho, f"SVC_MOMENT({law},1)")
     page.call("scv of the sojourn time", "PS_SCV", rho, law)
@@ -20,12 +27,20 @@ def add_distribution(book: Workbook) -> Page:
     page.heading("Percentiles")
     page.header(["share of jobs", "arbitrary job", "given x"])
     for p in (0.5, 0.9, 0.95, 0.99, 0.999):
-        page.line(p, FRACTION, [f"PS_PERCENTILE({rho},{law},@)", f"PS_PERCENTILE({rho},{law},@,{x})"], [FIGURE] * 2, "0.0%")
+        page.line(
+            p, FRACTION, [f"PS_PERCENTILE({rho},{law},@)", f"PS_PERCENTILE({rho},{law},@,{x})"], [FIGURE] * 2, "0.0%"
+        )
     end = f"MAX($B${page.row - 2}:$C${page.row - 2})"
     page.heading("Tail, P(S > t)")
     top = page.header(["t", "arbitrary job", "given x"])
     for step in range(17):
-        page.line(f"={end}*{(step / 16) ** 1.5:.4f}", None, [f"PS_TAIL({rho},{law},@)", f"PS_TAIL({rho},{law},@,{x})"], [_PROBABILITY] * 2, "0.00")
+        page.line(
+            f"={end}*{(step / 16) ** 1.5:.4f}",
+            None,
+            [f"PS_TAIL({rho},{law},@)", f"PS_TAIL({rho},{law},@,{x})"],
+            [_PROBABILITY] * 2,
+            "0.00",
+        )
     chart = page.chart(top, (2, 3), "E12", ("Tail of the sojourn time", "t", "P(S > t)"), (11, 11))
     chart.y_axis.scaling.logBase, chart.y_axis.scaling.min, chart.y_axis.scaling.max = 10, 0.001, 1
     page.sheet.freeze_panes = "A3"
@@ -34,18 +49,37 @@ def add_distribution(book: Workbook) -> Page:
 
 
 def add_accuracy(book: Workbook) -> Page:
-    page = Page(book, "Accuracy", "The approximations against exact values for heavy tails and several servers.", [32, 10, 10, 12, 11, 11, 11], landscape=False)
-    page.title("How good are the approximations?", "The papers test laws with light tails. With heavy ones, use the exact functions.")
+    page = Page(
+        book,
+        "Accuracy",
+        "The approximations against exact values for heavy tails and several servers.",
+        [32, 10, 10, 12, 11, 11, 11],
+        landscape=False,
+    )
+    page.title(
+        "How good are the approximations?",
+        "The papers test laws with light tails. With heavy ones, use the exact functions.",
+    )
     page.heading("One server: E[S²], and the error of each approximation")
     page.header(["service law", "rho", "scv", "exact", "APP", "APP1", "APP2"])
-    laws = [*(f"lognormal(mean=1, scv={scv})" for scv in (1, 4, 10)), *(f"pareto(mean=1, shape={shape})" for shape in (3.2, 2.2))]
+    laws = [
+        *(f"lognormal(mean=1, scv={scv})" for scv in (1, 4, 10)),
+        *(f"pareto(mean=1, shape={shape})" for shape in (3.2, 2.2)),
+    ]
     for law in laws:
         for load in (0.3, 0.7, 0.9):
             moments = ["$B{row}", *(f"SVC_MOMENT(@,{k})" for k in (1, 2, 3))]
-            errors = [f'IFERROR(PS_ES2_{name}({",".join(moments[:count])})/$D{{row}}-1,"refused")' for name, count in (("APP", 3), ("APP1", 3), ("APP2", 4))]
-            page.line(law, TEXT, ["0", "SVC_SCV(@)", "PS_ES2($B{row},@)", *errors], ["0", "0.00", FIGURE, *[_ERROR] * 3])
+            errors = [
+                f'IFERROR(PS_ES2_{name}({",".join(moments[:count])})/$D{{row}}-1,"refused")'
+                for name, count in (("APP", 3), ("APP1", 3), ("APP2", 4))
+            ]
+            page.line(
+                law, TEXT, ["0", "SVC_SCV(@)", "PS_ES2($B{row},@)", *errors], ["0", "0.00", FIGURE, *[_ERROR] * 3]
+            )
             page.entry(page.row - 1, 2, load, FRACTION, "0.0")
-    page.note("APP2 is refused near its pole, and where the third moment is infinite, as for a Pareto shape of 3 or less.")
+    page.note(
+        "APP2 is refused near its pole, and where the third moment is infinite, as for a Pareto shape of 3 or less."
+    )
     page.heading("Several servers: scv of the sojourn time, and the error of each approximation")
     page.header(["service law", "rho", "servers", "exact", "APP1", "APP2"])
     for law in ("erlang(mean=1, k=2)", "h2(mean=1, scv=4)"):

@@ -18,12 +18,15 @@ _TABLE_CORNERS = {"SDPS_SIMULATE": (2, 2), "PS_TRACE": (1, 1)}
 _ADDIN_HELP = (
     "Excel on Windows, or LibreOffice Calc 25.2 or later: run  xl-psq setup  in a terminal, then restart the program. "
     "If cells still show #NAME?, run  xl-psq doctor.",
-    "Excel on a Mac, on the web, or where nothing may be installed: use the edition that needs no Python, xl_psq_lambda.xlsx.",
+    "Excel on a Mac, on the web, or where nothing may be installed: "
+    "use the edition that needs no Python, xl_psq_lambda.xlsx.",
     'To learn why a cell shows an error, give its function and arguments to PSQ_WHY, as in =PSQ_WHY("PS_ES", 1.2, 1).',
 )
 _LAMBDA_HELP = (
-    "This edition has no macros and needs no Python. Its functions are named LAMBDAs, which need Excel 365 or Excel 2024.",
-    "To use them in your own workbook, right-click the Functions tab, choose Move or Copy, and copy it there. The names come "
+    "This edition has no macros and needs no Python. "
+    "Its functions are named LAMBDAs, which need Excel 365 or Excel 2024.",
+    "To use them in your own workbook, right-click the Functions tab, "
+    "choose Move or Copy, and copy it there. The names come "
     "along, and stay when you delete the copied sheet. On the web, start from a copy of this workbook instead.",
     "A case without a closed form gives #N/A. The edition with the add-in calculates those, and percentiles too.",
 )
@@ -32,7 +35,9 @@ _LAMBDA_HELP = (
 def add_functions(book: Workbook, limits: Mapping[str, str] | None) -> Page:
     """List every function; or, with `limits`, those that it names, each with what this edition restricts."""
     page = Page(book, "Functions", "Every function, with a live example.", [44, 62, 44, 24])
-    page.title("Functions", "Arguments in brackets are optional. An argument followed by dots is one range, read as a list.")
+    page.title(
+        "Functions", "Arguments in brackets are optional. An argument followed by dots is one range, read as a list."
+    )
     page.header(["function", "gives", "example", "result"], texts=4)
     page.sheet.freeze_panes, page.sheet.print_title_rows = "A4", "3:3"
     listed = [function for function in FUNCTIONS.values() if limits is None or function.name in limits]
@@ -48,7 +53,14 @@ def add_functions(book: Workbook, limits: Mapping[str, str] | None) -> Page:
             page.put(page.row, 2, f"{function.help} {(limits or {}).get(function.name, '')}".strip(), "words")
             page.put(page.row, 3, example, "words")
             page.put(page.row, 4, "=" + example, "words", "0.0#####")
-            page.make_room(page.row, 55 if function.name == "PSQ_WHY" else 42 if function.name.startswith("SVC_") and "(values" in function.signature else 0)
+            page.make_room(
+                page.row,
+                55
+                if function.name == "PSQ_WHY"
+                else 42
+                if function.name.startswith("SVC_") and "(values" in function.signature
+                else 0,
+            )
             page.row += 1
     return page
 
@@ -58,15 +70,20 @@ def add_start(book: Workbook, pages: Sequence[Page], has_addin: bool) -> Page:
     book.move_sheet(page.sheet, -book.index(page.sheet))
     page.title(
         "xl-psq: processor-sharing queues in a spreadsheet",
-        "How long do jobs take when they share a processor or a link? This workbook calculates it, and recalculates the tables of "
-        "the papers that the functions come from. Shaded cells with blue figures are inputs; every result is a live formula.",
+        "How long do jobs take when they share a processor or a link? This "
+        "workbook calculates it, and recalculates the tables of "
+        "the papers that the functions come from. Shaded cells with blue "
+        "figures are inputs; every result is a live formula.",
     )
     page.heading("Is the add-in loaded?" if has_addin else "Do the functions work here?")
     page.put(page.row, 1, "Version", "label")
     # NOW makes every program try the function when the workbook opens.
     version = page.put(page.row, 2, '=IF(NOW()>0,PSQ_VERSION(),"")', "words", span=4)
     page.put(page.row + 1, 1, "State", "label")
-    verdict = f'=IF(ISERROR({version}),"No. Follow the steps below.","Yes, when last calculated. A preview or Protected View shows stored values.")'
+    verdict = (
+        f'=IF(ISERROR({version}),"No. Follow the steps below.","Yes, when last calculated. '
+        'A preview or Protected View shows stored values.")'
+    )
     state = page.put(page.row + 1, 2, verdict, "words", span=4).replace("$", "")
     for test, colour in ((f"ISERROR({version})", RED), (f"NOT(ISERROR({version}))", GREEN)):
         page.sheet.conditional_formatting.add(state, FormulaRule(formula=[test], font=Font(bold=True, color=colour)))
@@ -75,7 +92,9 @@ def add_start(book: Workbook, pages: Sequence[Page], has_addin: bool) -> Page:
         page.note(text, look="text")
 
     page.heading("Sheets")
-    first = page.header(["sheet", "what it holds", f"{AGREES} agree", f"{CLOSE} close", f"{DIFFERS} differ"], texts=2) + 1
+    first = (
+        page.header(["sheet", "what it holds", f"{AGREES} agree", f"{CLOSE} close", f"{DIFFERS} differ"], texts=2) + 1
+    )
     for other in pages:
         page.put(page.row, 1, other.name, "link")
         page.sheet.cell(page.row, 1).hyperlink = Hyperlink(ref="", location=f"'{other.name}'!A1")
@@ -88,15 +107,21 @@ def add_start(book: Workbook, pages: Sequence[Page], has_addin: bool) -> Page:
     for column, letter in enumerate("CDE", 3):
         page.put(page.row, column, f"=SUM({letter}{first}:{letter}{page.row - 1})", "result")
     page.row += 1
-    page.note("A figure agrees if it rounds to the printed one, and is close if within 0.035 percentage points. Each that differs has a footnote.")
+    page.note(
+        "A figure agrees if it rounds to the printed one, and is close if within "
+        "0.035 percentage points. Each that differs has a footnote."
+    )
     page.heading("Sources")
     for source in (
-        "J. L. van den Berg (1989), Simple approximations for second moment characteristics of the sojourn time in the M/G/1 processor sharing queue. CWI report.",
+        "J. L. van den Berg (1989), Simple approximations for second moment characteristics of "
+        "the sojourn time in the M/G/1 processor sharing queue. CWI report.",
         "J. L. van den Berg (1990), Sojourn times in feedback and processor sharing queues. Thesis.",
-        "A. Brandt and M. Brandt, Approximations for the second moments of sojourn times in M/GI systems under state-dependent processor sharing.",
-        "A. Brandt and M. Brandt (2006), A sample path relation for the sojourn times in G/G/1-PS systems and its applications.",
+        "A. Brandt and M. Brandt, Approximations for the second moments of sojourn "
+        "times in M/GI systems under state-dependent processor sharing.",
+        "A. Brandt and M. Brandt (2006), A sample path relation for the "
+        "sojourn times in G/G/1-PS systems and its applications.",
     ):
         page.note(source)
     page.on_one_page()
-    book.active = 0
+    book.active, page.sheet.sheet_view.tabSelected = 0, True
     return page

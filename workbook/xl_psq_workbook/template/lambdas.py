@@ -44,7 +44,9 @@ def formula(name: str) -> str:
         typed = f"LAMBDA({','.join(definition['parameters'])},{body})"
     else:
         typed = _with_checked_arguments(FUNCTIONS[name].parameters, body)
-    return re.sub(r"\brho\b", "rho_", typed)  # the calculator defines the name rho, which not every reader lets a parameter hide
+    return re.sub(
+        r"\brho\b", "rho_", typed
+    )  # the calculator defines the name rho, which not every reader lets a parameter hide
 
 
 def _let(steps: dict[str, str], body: str) -> str:
@@ -52,7 +54,9 @@ def _let(steps: dict[str, str], body: str) -> str:
 
 
 def _with_checked_arguments(parameters: tuple[Parameter, ...], body: str) -> str:
-    """Read the arguments by the rules of every sheet function: errors pass, text is read, a required blank is #VALUE!."""
+    """Read the arguments by the rules of every sheet function: errors pass, text is read, a required blank is
+    #VALUE!.
+    """
     names = [re.sub(r"(\d)", r"_\1", parameter.name) for parameter in parameters]
     body = _WORD.sub(lambda word: word[0] + "_read" if word[0] in names else word[0], body)
     steps, given = {}, {}
@@ -71,7 +75,9 @@ def _with_checked_arguments(parameters: tuple[Parameter, ...], body: str) -> str
 
 
 def stored_form(typed: str) -> str:
-    """Add the prefixes that files need: for newer functions, for optional parameters, and for every other local name."""
+    """Add the prefixes that files need: for newer functions, for optional parameters, and for every other local
+    name.
+    """
 
     def prefixed(word: re.Match[str]) -> str:
         text = word[0]

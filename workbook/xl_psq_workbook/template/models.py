@@ -40,7 +40,11 @@ def add_feedback(book: Workbook) -> Page:
 
     page.heading("The same arrivals and feedback, with a general service law")
     law = page.ask("Service law of a visit", "h2(mean=1, scv=4)", TEXT, span=2)
-    for label, visit in (("Mean of the 1st visit", ",1"), ("Mean of the 2nd visit", ",2"), ("Mean of the whole stay", "")):
+    for label, visit in (
+        ("Mean of the 1st visit", ",1"),
+        ("Mean of the 2nd visit", ",2"),
+        ("Mean of the whole stay", ""),
+    ):
         page.call(label, "FB_VISIT_ES", rate, rule, law + visit)
 
     page.heading("Processor sharing with feedback")
@@ -55,7 +59,13 @@ def add_feedback(book: Workbook) -> Page:
     top = page.header(["rho", *(f"j − i = {lag}" for lag in lags)])
     for load in (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99):
         page.line(load, FRACTION, [f"FB_CORR(@*(1-{p}),1,{p},{lag})" for lag in lags], [FIGURE] * 5, "0.00")
-    chart = page.chart(top, range(2, 7), f"A{page.row + 1}", ("Correlation between visits", "offered load, rho", "correlation"), (19, 8))
+    chart = page.chart(
+        top,
+        range(2, 7),
+        f"A{page.row + 1}",
+        ("Correlation between visits", "offered load, rho", "correlation"),
+        (19, 8),
+    )
     chart.x_axis.scaling.max = chart.y_axis.scaling.max = 1
     return page
 
@@ -74,7 +84,9 @@ def add_exchange(book: Workbook) -> Page:
     law = page.ask("Service law of a request", "erlang(mean=10, k=2)", TEXT, span=2)
     limit = page.ask("Time allowed for a request", 150, POSITIVE)
     first = page.row
-    for number, task in enumerate(("det(mean=5)", "exp(mean=8)", "erlang(mean=12, k=3)", "det(mean=5)", "exp(mean=8)"), 1):
+    for number, task in enumerate(
+        ("det(mean=5)", "exp(mean=8)", "erlang(mean=12, k=3)", "det(mean=5)", "exp(mean=8)"), 1
+    ):
         page.ask(f"Service law of task {number}", task, TEXT, span=2)
 
     def tasks(count: int) -> str:
@@ -83,7 +95,12 @@ def add_exchange(book: Workbook) -> Page:
     page.heading("The price of admitting K tasks")
     top = page.header(["K", "mean time of a request", "its standard deviation", "cycle time of a task", "P(too late)"])
     for count in range(1, 6):
-        formulas = [f"PERM_ES({tasks(count)})", f"SQRT(PERM_VAR({tasks(count)}))", f"PERM_CYCLE({tasks(count)})", f"PERM_TAIL({tasks(count)},{limit})"]
+        formulas = [
+            f"PERM_ES({tasks(count)})",
+            f"SQRT(PERM_VAR({tasks(count)}))",
+            f"PERM_CYCLE({tasks(count)})",
+            f"PERM_TAIL({tasks(count)},{limit})",
+        ]
         page.line(count, None, formulas, ["0.0", "0.0", "0.0", "0.0000"])
     titles = "Time against the number of tasks", "K, operator tasks", "milliseconds"
     page.chart(top, (2, 4), f"A{page.row + 18}", titles, (19, 8)).x_axis.majorUnit = 1
@@ -115,7 +132,10 @@ def add_arrivals(book: Workbook) -> Page:
     page.call("APP1, equation 3.18", "GG1_ES_APP1", interval, b1, scv, batch)
     page.call("APP2, equation 3.20", "GG1_ES_APP2", interval, b1, scv, batch)
     page.heading("Batches in a Poisson stream")
-    rho, sizes = page.ask("rho, utilisation", 0.8, FRACTION), page.ask("Law of the jobs in a batch", "det(mean=4)", TEXT, span=2)
+    rho, sizes = (
+        page.ask("rho, utilisation", 0.8, FRACTION),
+        page.ask("Law of the jobs in a batch", "det(mean=4)", TEXT, span=2),
+    )
     page.call("Exact under PS with h2 service (3.14)", "GG1_BATCH_ES", rho, b1, b2, sizes)
     fcfs = page.call("Exact under FCFS (3.11)", "GG1_BATCH_FCFS_ES", rho, b1, b2, sizes)
     page.call("PS from that FCFS wait (3.8), too low here", "GG1_ES_FROM_FCFS", f"{fcfs}-{b1}", b1, b2)

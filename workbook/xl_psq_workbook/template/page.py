@@ -36,12 +36,16 @@ def blank_or(cell: str) -> str:
 class Page:
     """A sheet, and the next free row on it. `purpose` describes it on the start sheet."""
 
-    def __init__(self, book: Workbook, name: str, purpose: str, widths: Sequence[float], landscape: bool = True) -> None:
+    def __init__(
+        self, book: Workbook, name: str, purpose: str, widths: Sequence[float], landscape: bool = True
+    ) -> None:
         self.sheet, self.name, self.purpose, self.row = book.create_sheet(name), name, purpose, 1
         self._widths = widths
         style.set_up(self.sheet, widths, landscape)
 
-    def put(self, row: int, column: int, value: Any, look: str = "value", number_format: str = "General", span: int = 1) -> str:
+    def put(
+        self, row: int, column: int, value: Any, look: str = "value", number_format: str = "General", span: int = 1
+    ) -> str:
         """Fill a cell, merged over `span` columns, and return its absolute address."""
         cell = self.sheet.cell(row, column, value)
         cell.style, cell.number_format = "psq " + look, number_format
@@ -55,7 +59,9 @@ class Page:
         dimension = self.sheet.row_dimensions[row]
         dimension.height = max(dimension.height or 0, height)
 
-    def entry(self, row: int, column: int, value: Any, rule: Rule | None, number_format: str = "General", span: int = 1) -> str:
+    def entry(
+        self, row: int, column: int, value: Any, rule: Rule | None, number_format: str = "General", span: int = 1
+    ) -> str:
         """An input cell."""
         address = self.put(row, column, value, "long input" if span > 1 else "input", number_format, span)
         if rule:
@@ -82,13 +88,17 @@ class Page:
         self.put(self.row, 1, text, look, span=span or len(self._widths))
         self.row += 1
 
-    def ask(self, label: str, value: Any, rule: Rule | None, aside: str = "", number_format: str = "General", span: int = 1) -> str:
+    def ask(
+        self, label: str, value: Any, rule: Rule | None, aside: str = "", number_format: str = "General", span: int = 1
+    ) -> str:
         """A labelled input on the next row."""
         address = self.entry(self.row, 2, value, rule, number_format, span)
         self._finish_line(label, aside, "aside", span)
         return address
 
-    def tell(self, label: str, formula: str, number_format: str = FIGURE, aside: str = "", look: str = "value", span: int = 1) -> str:
+    def tell(
+        self, label: str, formula: str, number_format: str = FIGURE, aside: str = "", look: str = "value", span: int = 1
+    ) -> str:
         """A labelled formula on the next row."""
         address = self.put(self.row, 2, "=" + formula, look, number_format, span)
         self._finish_line(label, aside, "aside", span)
@@ -113,17 +123,39 @@ class Page:
         self.row += 1
         return self.row - 1
 
-    def line(self, first: Any, rule: Rule | None, formulas: Sequence[str], formats: Sequence[str], first_format: str = "General") -> None:
+    def line(
+        self,
+        first: Any,
+        rule: Rule | None,
+        formulas: Sequence[str],
+        formats: Sequence[str],
+        first_format: str = "General",
+    ) -> None:
         """A table row. Its first cell is an input if it has a rule; in the formulas, @ stands for that cell."""
         if rule:
             self.entry(self.row, 1, first, rule, first_format)
         else:
-            self.put(self.row, 1, first, "label" if isinstance(first, str) and first[0] != "=" else "value", first_format)
+            self.put(
+                self.row, 1, first, "label" if isinstance(first, str) and first[0] != "=" else "value", first_format
+            )
         for column, (formula, number_format) in enumerate(zip(formulas, formats, strict=True), 2):
-            self.put(self.row, column, "=" + formula.replace("@", f"$A{self.row}").replace("{row}", str(self.row)), "value", number_format)
+            self.put(
+                self.row,
+                column,
+                "=" + formula.replace("@", f"$A{self.row}").replace("{row}", str(self.row)),
+                "value",
+                number_format,
+            )
         self.row += 1
 
-    def chart(self, header_row: int, columns: Sequence[int], anchor: str, titles: tuple[str, str, str], size: tuple[float, float] = (14, 8)) -> Any:
+    def chart(
+        self,
+        header_row: int,
+        columns: Sequence[int],
+        anchor: str,
+        titles: tuple[str, str, str],
+        size: tuple[float, float] = (14, 8),
+    ) -> Any:
         """Chart the table just written against its first column. The titles are the chart's and its axes'."""
         chart = style.line_chart(self.sheet, 1, columns, header_row, self.row - 1)
         style.label_chart(chart, *titles)

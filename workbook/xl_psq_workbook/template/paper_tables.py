@@ -49,12 +49,22 @@ _BALANCED, _GAMMA = _by_scv("H2 BM", "h2", 2, 4, 6), _by_scv("H2 GN", "h2gamma",
 _HYPER_BLOCKS = [("H2 with balanced means", _BALANCED), ("H2 with gamma normalisation", _GAMMA)]
 _LOW = "Laws with an scv below 1"
 _MIXED = _by_scv("C2", "mixederlang", 0.75, 0.92)
-_MIXED_NOTE = "The report does not fully state its C2 laws with an scv below 1. They are reconstructed as an exponential mixed with an Erlang-2 of the same rate."
+_MIXED_NOTE = (
+    "The report does not fully state its C2 laws with an scv below 1. "
+    "They are reconstructed as an exponential mixed with an Erlang-2 of the same rate."
+)
 
 SMALL_JOB_LAWS = [*_BALANCED, *_GAMMA, Service("Exponential", 'SVC("exp",1)', {}), _erlang(2)]
 
 ERROR_TABLES = [
-    ErrorTable("Table 2", f"{REPORT}, Table 2", "APP", 2, [*_HYPER_BLOCKS, (_LOW, [_DET, _erlang(2), _MIXED[0]])], [_MIXED_NOTE]),
+    ErrorTable(
+        "Table 2",
+        f"{REPORT}, Table 2",
+        "APP",
+        2,
+        [*_HYPER_BLOCKS, (_LOW, [_DET, _erlang(2), _MIXED[0]])],
+        [_MIXED_NOTE],
+    ),
     ErrorTable(
         "Table 3",
         f"{REPORT}, Table 3",
@@ -82,12 +92,15 @@ ERROR_TABLES = [
             )
         ],
         [
-            "The report gives only three moments of each H3 law: scv 2.778 with b3 = 40.963, and scv 4.130 with b3 = 85.622. "
+            "The report gives only three moments of each H3 law: "
+            "scv 2.778 with b3 = 40.963, and scv 4.130 with b3 = 85.622. "
             "The laws here are reconstructions that have those moments. The C2 laws are fixed by their three moments.",
             "✗ Both H3 figures at rho = 0.95 differ from the printed ones. The cause is unknown.",
         ],
     ),
-    ErrorTable("Table 7", f"{REPORT}, Table 7", "APP2", 3, [(_LOW, [_DET, _erlang(4), _erlang(2), _MIXED[0]])], [_MIXED_NOTE]),
+    ErrorTable(
+        "Table 7", f"{REPORT}, Table 7", "APP2", 3, [(_LOW, [_DET, _erlang(4), _erlang(2), _MIXED[0]])], [_MIXED_NOTE]
+    ),
     ErrorTable(
         "Thesis 4.2",
         "Van den Berg (1990), Table 4.2",

@@ -51,7 +51,9 @@ def _small_jobs(book: Workbook) -> TablePage:
             rho = f"$A{page.row}"
             demands = [f"{column}${sizes}" + f"/(1-{rho})" * (column in "FG") for column in "BCDEFG"]
             page.percentages([_error(f"PS_ES2_APPX({rho},1,{x})", f"PS_ES2({rho},{law},{x})") for x in demands])
-    page.footnotes("BM: balanced means. GN: gamma normalisation. In the last two columns x is the number shown over 1 − rho.")
+    page.footnotes(
+        "BM: balanced means. GN: gamma normalisation. In the last two columns x is the number shown over 1 − rho."
+    )
     return page
 
 
@@ -65,7 +67,9 @@ def _errors(book: Workbook, table: ErrorTable, has_addin: bool) -> TablePage:
             page.put(top + offset, 1, name, "label")
         law_row = top + len(names)
         for column, service in enumerate(services, 2):
-            cells = [page.entry(top + names.index(name), column, value, POSITIVE) for name, value in service.inputs.items()]
+            cells = [
+                page.entry(top + names.index(name), column, value, POSITIVE) for name, value in service.inputs.items()
+            ]
             if not service.text.startswith("SVC"):
                 page.entry(law_row, column, service.text, TEXT)
                 page.sheet.cell(law_row, column).style = "psq small input"
@@ -105,14 +109,24 @@ def _third_moment(book: Workbook) -> TablePage:
         loads, page.row = [f"{column}${page.row}" for column in "BCDEFG"], page.row + 1
         for value in (*third_moments, 1e15):
             b3, row = page.entry(page.row, 1, value, POSITIVE, '[>=1E+15]"∞";General'), page.row
-            exact = [f'PS_ES2({rho},SVC("twophase",1,{b2},{b3}))' if value < 1e15 else f"PS_ES2_H2LIMIT({rho},1,{b2})" for rho in loads]
-            page.figures(exact, "[<10]0.000;[<100]0.00;0.0", "0.0005*10^INT(LOG10({0}))", as_printed="[<10]0.000;[<100]0.00;General")
+            exact = [
+                f'PS_ES2({rho},SVC("twophase",1,{b2},{b3}))' if value < 1e15 else f"PS_ES2_H2LIMIT({rho},1,{b2})"
+                for rho in loads
+            ]
+            page.figures(
+                exact,
+                "[<10]0.000;[<100]0.00;0.0",
+                "0.0005*10^INT(LOG10({0}))",
+                as_printed="[<10]0.000;[<100]0.00;General",
+            )
             errors = [_error(f"PS_ES2_APP2({rho},1,{b2},{b3})", f"{rho[0]}{row}") for rho in loads]
             page.percentages(errors, "(0.00);(-0.00)")
     page.footnotes(
-        "The first b3 of each block is the least possible, 1.5 b2²/b1. The row ∞ holds the limit, and APP2 at b3 = 1E+15. "
+        "The first b3 of each block is the least possible, 1.5 b2²/b1. "
+        "The row ∞ holds the limit, and APP2 at b3 = 1E+15. "
         "The report prints four significant digits.",
-        "✗ For scv 4, b3 = 105.42 and rho = 0.95, the printed 3609 is a misprint for 3600; the error printed below it agrees with 3600.",
+        "✗ For scv 4, b3 = 105.42 and rho = 0.95, the printed 3609 is a misprint for 3600; "
+        "the error printed below it agrees with 3600.",
     )
     return page
 
@@ -130,13 +144,19 @@ def _given_demand(book: Workbook, has_addin: bool) -> TablePage:
     page.row += 1
     page.labels(["load / m", "τ"], ["M/D/1", "M/M/1", "M/D/2", "M/M/2"])
     for utilisation, demand in product(_UTILISATIONS, (0, 0.5, 1)):
-        rho, tau = page.entry(page.row, 1, utilisation, FRACTION, "0.00"), page.entry(page.row, 2, demand, NONNEGATIVE, "0.00")
+        rho, tau = (
+            page.entry(page.row, 1, utilisation, FRACTION, "0.00"),
+            page.entry(page.row, 2, demand, NONNEGATIVE, "0.00"),
+        )
         formulas: list[str | None] = [
             f"IF({tau}=0,SDPS_SCV_BOUND({rho}*{m},{m}),SDPS_SCV_APP{1 + index % 2}({rho}*{m},{m},1,0,{tau}))"
             for index, m in enumerate(servers)
         ]
         _six_digits(page, formulas if has_addin or demand == 0 else [*formulas[:3], None])
-    page.footnotes("The paper's ϱ is the offered load in erlangs. At τ = 0 every column is the upper bound.", *[_NEEDS_ADDIN] * (not has_addin))
+    page.footnotes(
+        "The paper's ϱ is the offered load in erlangs. At τ = 0 every column is the upper bound.",
+        *[_NEEDS_ADDIN] * (not has_addin),
+    )
     return page
 
 
@@ -151,5 +171,8 @@ def _servers(book: Workbook, has_addin: bool) -> TablePage:
         first = f"SDPS_SCV_APP1({system},1,0)" if has_addin or count <= 2 else None
         second = f"SDPS_SCV_APP2({system},1,0)" if has_addin or count == 1 else None
         _six_digits(page, [first, second, f"SDPS_SCV_BOUND({system})"])
-    page.footnotes("The figures do not depend on the scv of the service time, so the formulas take 0.", *[_NEEDS_ADDIN] * (not has_addin))
+    page.footnotes(
+        "The figures do not depend on the scv of the service time, so the formulas take 0.",
+        *[_NEEDS_ADDIN] * (not has_addin),
+    )
     return page
