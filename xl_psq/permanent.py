@@ -97,7 +97,7 @@ class _Queue:
 
 
 class _Sojourn(InvertedTail):
-    accuracy = Accuracy(relative=1e-4, floor=1e-8, ceiling=1e-4, percentile=1e-4)
+    accuracy = Accuracy(relative=1e-4, floor=1e-8, ceiling=1e-4, percentile=1e-4, fallback=1e-4)
     levels = 9
 
     def __init__(self, queue: _Queue) -> None:

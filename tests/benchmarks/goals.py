@@ -27,7 +27,13 @@ def peer(text, **question):
 
 def faster(work, ours, theirs, name, factor):
     goal = f"{factor:,} times as fast" if factor > 1 else "no slower"
-    return work, shown(ours), f"`{name}` {shown(theirs)}: {theirs / ours:,.{0 if factor > 1 else 1}f} times", goal, theirs >= factor * ours
+    return (
+        work,
+        shown(ours),
+        f"`{name}` {shown(theirs)}: {theirs / ours:,.{0 if factor > 1 else 1}f} times",
+        goal,
+        theirs >= factor * ours,
+    )
 
 
 def within(work, ours, limit, beside=""):
@@ -55,7 +61,9 @@ def distribution():
     agree(tail, 1 - result["cdfUncond"][0], 1e-3)
     yield faster("tail, two phases", ours, theirs, "qsys_mg1_ps", 300)
     ours, percentile = timed(lambda: sheet.PS_PERCENTILE(RHO, text, 0.99), 11)
-    theirs, root = timed(lambda: scipy.optimize.brentq(lambda t: peer(text, t=[t])["cdfUncond"][0] - 0.99, 10, 100, rtol=1e-5), 1)
+    theirs, root = timed(
+        lambda: scipy.optimize.brentq(lambda t: peer(text, t=[t])["cdfUncond"][0] - 0.99, 10, 100, rtol=1e-5), 1
+    )
     agree(percentile, root, 1e-3)
     yield faster("percentile, two phases", ours, theirs, "qsys_mg1_ps", 300)
     cases = [(rho, p) for rho in (0.5, 0.9, 0.99) for p in (0.5, 0.95, 0.99)]
@@ -65,7 +73,11 @@ def distribution():
 
 def closed_forms():
     loads = np.linspace(0.01, 0.99, 100_000).tolist()
-    yield within("`PS_ES2_APP2`, one cell", per_call(sheet.PS_ES2_APP2, [(rho, 1.0, 5.0, 105.42) for rho in loads[::10]])[0], 20e-6)
+    yield within(
+        "`PS_ES2_APP2`, one cell",
+        per_call(sheet.PS_ES2_APP2, [(rho, 1.0, 5.0, 105.42) for rho in loads[::10]])[0],
+        20e-6,
+    )
     column = [[rho] for rho in loads]
 
     def bare():
@@ -75,12 +87,22 @@ def closed_forms():
 
     (ours, values), (theirs, expected) = timed(lambda: sheet.PS_ES2_APP2(column, 1.0, 5.0, 105.42), 11), timed(bare, 11)
     agree(values, expected, 1e-12)
-    yield "`PS_ES2_APP2`, 100,000 cells", shown(ours), f"bare numpy {shown(theirs)}", "at most 5 times that", ours <= 5 * theirs
+    yield (
+        "`PS_ES2_APP2`, 100,000 cells",
+        shown(ours),
+        f"bare numpy {shown(theirs)}",
+        "at most 5 times that",
+        ours <= 5 * theirs,
+    )
 
 
 def several_servers():
     cases = [(rho * m, m) for m in (2.0, 16.0, 64.0) for rho in (0.01, 0.3, 0.5, 0.6, 0.7, 0.8, 0.95, 0.999)]
-    yield within("M/D/m scv, to 64 servers; slowest of 24", max(timed(lambda c=c: sheet.SDPS_SCV(*c, "det(1)"))[0] for c in cases), 0.05)
+    yield within(
+        "M/D/m scv, to 64 servers; slowest of 24",
+        max(timed(lambda c=c: sheet.SDPS_SCV(*c, "det(1)"))[0] for c in cases),
+        0.05,
+    )
     ours, exact = timed(lambda: sheet.SDPS_SCV(6.4, 8.0, "h2(1, 4)"))
     phases = law("h2(1, 4)").shape.phases
 
@@ -104,10 +126,17 @@ def several_servers():
 
 
 def from_a_cold_start():
-    first = [in_new_process("import xlwings", "import xl_psq_udfs; xl_psq_udfs.PS_ES2_APP2(0.7, 1, 5, 105.42)")[0] for _ in range(5)]
+    first = [
+        in_new_process("import xlwings", "import xl_psq_udfs; xl_psq_udfs.PS_ES2_APP2(0.7, 1, 5, 105.42)")[0]
+        for _ in range(5)
+    ]
     yield within("first cell, beyond importing xlwings", statistics.median(first), 0.5)
     setup = "from xl_psq_workbook.template import formulas_only, recalculated\ncontent = formulas_only()"
-    yield within("the whole template, in a new process", statistics.median(in_new_process(setup, "recalculated(content)")[0] for _ in range(3)), 5)
+    yield within(
+        "the whole template, in a new process",
+        statistics.median(in_new_process(setup, "recalculated(content)")[0] for _ in range(3)),
+        5,
+    )
 
 
 GOALS = (second_moments, distribution, closed_forms, several_servers, from_a_cold_start)

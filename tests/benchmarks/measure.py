@@ -49,5 +49,7 @@ print(json.dumps([seconds, peak / 1024]))
 
 
 def shown(seconds):
-    scale, unit = next((scale, unit) for scale, unit in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (0, "")) if seconds >= scale)
+    scale, unit = next(
+        (scale, unit) for scale, unit in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (0, "")) if seconds >= scale
+    )
     return f"{seconds / scale:.3g} {unit}"

@@ -28,7 +28,12 @@ CASES = [
     ("`PS_PERCENTILE`, Erlang phases", (3, 30), 'f"erlang(1, {n})"', "PS_PERCENTILE(0.8, given, 0.99)"),
     ("`PS_PERCENTILE`, knots", (20, 200), "knots(n)", "PS_PERCENTILE(0.8, given, 0.99)"),
     ("`PS_ES2`, knots", (20, 200), "knots(n)", "PS_ES2(0.8, given)"),
-    ("`PS_PERCENTILE`, discrete values", (5, 50), 'SVC("discrete", np.arange(1, n + 1), [1 / n] * n)', "PS_PERCENTILE(0.8, given, 0.99)"),
+    (
+        "`PS_PERCENTILE`, discrete values",
+        (5, 50),
+        'SVC("discrete", np.arange(1, n + 1), [1 / n] * n)',
+        "PS_PERCENTILE(0.8, given, 0.99)",
+    ),
     ("`SDPS_SCV`, exponential at 0.999, servers", (10_000, 100_000), "0", 'SDPS_SCV(0.999 * n, n, "exp(1)")'),
     ("`SDPS_SCV`, deterministic at 0.999, servers", (50, 500), "0", 'SDPS_SCV(0.999 * n, n, "det(1)")'),
     ("`SDPS_SCV`, two phases at 0.95, servers", (10, 100), "0", 'SDPS_SCV(0.95 * n, n, "h2(1, 4)")'),
@@ -36,13 +41,38 @@ CASES = [
     ("`SDPS_PERCENTILE`, likewise, given x", (10, 100), "0", 'SDPS_PERCENTILE(0.95 * n, n, "h2(1, 4)", 0.99, 1)'),
     ("`SDPS_SIMULATE`, jobs", (20_000, 200_000), "0", 'SDPS_SIMULATE(6.4, 8, "h2(1, 4)", None, n)'),
     ("`FB_PERCENTILE`, visits", (1000, 10_000), "0", "FB_PERCENTILE(0.3, 1, 0.5, 0.95, n)"),
-    ("`PERM_TAIL`, different permanent laws", (5, 50), '[f"erlang({1 + i / n}, 2)" for i in range(n)]', 'PERM_TAIL(0.7, "exp(1)", given, 6 * n)'),
+    (
+        "`PERM_TAIL`, different permanent laws",
+        (5, 50),
+        '[f"erlang({1 + i / n}, 2)" for i in range(n)]',
+        'PERM_TAIL(0.7, "exp(1)", given, 6 * n)',
+    ),
     ("`GG1_ES_APP1`, batch size", (10, 100), "0", "GG1_ES_APP1(n / 0.9, 1, 2, n)"),
-    ("`PS_TRACE`, jobs", (100_000, 1_000_000), "np.c_[rng.random(n) * n].tolist(), np.c_[rng.random(n) * 1.8].tolist()", "PS_TRACE(*given)"),
+    (
+        "`PS_TRACE`, jobs",
+        (100_000, 1_000_000),
+        "np.c_[rng.random(n) * n].tolist(), np.c_[rng.random(n) * 1.8].tolist()",
+        "PS_TRACE(*given)",
+    ),
     ("`SVC_SAMPLES`, values", (100_000, 1_000_000), "np.c_[rng.lognormal(0, 2, n)].tolist()", "SVC_SAMPLES(given)"),
-    ("report, throughput targets, links", (10_000, 100_000), f"write_links(n, {PEAKS})", "write_report(given, out, throughput=10)"),
-    ("report, percentile, measured sizes, links", (100, 1000), 'write_links(n, [""])', "write_report(given, out, seconds=3, sizes=IN_MB)"),
-    ("the same with three peak rates", (100, 1000), f"write_links(n, {PEAKS})", "write_report(given, out, seconds=3, sizes=IN_MB)"),
+    (
+        "report, throughput targets, links",
+        (10_000, 100_000),
+        f"write_links(n, {PEAKS})",
+        "write_report(given, out, throughput=10)",
+    ),
+    (
+        "report, percentile, measured sizes, links",
+        (100, 1000),
+        'write_links(n, [""])',
+        "write_report(given, out, seconds=3, sizes=IN_MB)",
+    ),
+    (
+        "the same with three peak rates",
+        (100, 1000),
+        f"write_links(n, {PEAKS})",
+        "write_report(given, out, seconds=3, sizes=IN_MB)",
+    ),
 ]
 
 

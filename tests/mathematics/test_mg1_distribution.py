@@ -97,6 +97,22 @@ def test_the_jump_from_one_visitor(size):
     assert mg1.tail(rho, text, x + size - 1e-9, x) - mg1.tail(rho, text, x + size, x) == approx(mass, abs=2e-5)
 
 
+@pytest.mark.parametrize("rho", [0.01, 0.3, 0.9])
+def test_equal_jobs_at_whole_multiples_of_their_size(rho):
+    assert_tails_match_simulation(rho, "det(1)", None, [1, 2, 3, 20], jobs=50_000)
+    assert_tails_match_simulation(rho, "det(1)", 2, [2, 3, 4, 5], jobs=50_000)
+
+
+@pytest.mark.parametrize(
+    ("text", "x"), [("det(1)", 2.5), ("discrete([0.5 1.5], [0.5 0.5])", None), ("uniform(0.5, 1.5)", 1)]
+)
+def test_a_tail_with_jumps_and_corners_integrates_to_the_exact_moments(text, x):
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    times = (np.arange(0, 32, 0.5)[:, None] + (nodes + 1) / 4).ravel()
+    areas = np.tile(weights / 4, 64) * [mg1.tail(0.25, text, t, x) for t in times]
+    assert (areas.sum(), 2 * areas @ times) == approx([mg1.moment(0.25, text, k, x) for k in (1, 2)], rel=2e-5)
+
+
 def test_a_long_job_among_equal_ones_keeps_its_steps():
     assert_tails_match_simulation(0.4, "det(1)", 40, [64.999, 65], jobs=100_000)
 

@@ -103,6 +103,7 @@ def test_the_lattice_against_the_plain_chain(load, share, text):
     ("load", "share", "text", "x"),
     [
         (2.1, 3, "erlang(1, 3)", None),
+        (0.8, 2, "erlang(1, 4)", None),
         (1.5, 2.5, "hyper([0.2 0.3 0.5], [3 1 0.2])", None),
         (1.5, "rates([1.2 0.9 0.95 0.5])", "exp(2)", 1),
         (9, 12, "h2(1, 4)", 1.5),

@@ -47,7 +47,7 @@ def sojourn_atoms(
     room = horizon - (copies + counts[0]) * x
     if not len(sizes) or room < sizes[0]:
         return _heaviest([Atoms((copies + counts) * x, companions(rho, shape, x, copies, counts))], horizon)
-    step = _lattice_step(sizes, max(room, x) / _MAX_LATTICE)
+    step = lattice_step(sizes, max(room, x))
     if step is None:
         alone = companions(rho, shape, x, copies, counts)
         found = [Atoms((copies + counts) * x, alone)]
@@ -122,9 +122,9 @@ def _few_visitors(terms: list[Atoms], hosts: int, scale: float) -> Atoms:
     return _joined(powers[1:])
 
 
-def _lattice_step(sizes: Array, finest: float) -> float | None:
-    """The largest step of which every size is a multiple, unless it is below `finest`."""
-    most = int(sizes[0] / finest)
+def lattice_step(sizes: Array, span: float) -> float | None:
+    """The largest step of which every size is a multiple, unless too many of them would cover `span`."""
+    most = int(sizes[0] / span * _MAX_LATTICE)
     parts = 1
     for ratio in sizes / sizes[0]:
         fraction = Fraction(ratio).limit_denominator(max(most, 1))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from xl_psq.laws.base import Shape
-from xl_psq.mg1.atoms import sojourn_atoms
+from xl_psq.mg1.atoms import lattice_step, sojourn_atoms
 from xl_psq.mg1.moments import surplus
 from xl_psq.mg1.transform import Transform
 from xl_psq.numerics import Array
@@ -24,8 +24,8 @@ def most_slowdown(rho: float, copies: int, rarity: float) -> float:
 
 
 @lru_cache(maxsize=8)
-def _transform(rho: float, shape: Shape, contour: Contour) -> Transform:
-    return Transform(rho, shape, contour.nodes)
+def _transform(rho: float, shape: Shape, x: float, contour: Contour) -> Transform:
+    return Transform(rho, shape, contour.nodes, largest=x)
 
 
 class _Part(SteppedTail):
@@ -45,11 +45,22 @@ class _Part(SteppedTail):
         return self._copies * self._x / (1 - self._rho)
 
     def least_terms(self, reach: float) -> float:
-        # Nearly equal sizes below x put ripples on the distribution, one size apart. So does x itself.
-        places = self._shape.atoms.places
-        ripple = places[0] if len(places) else 1.0 if self._shape.scv < _NARROW else math.inf
-        from_sizes = min(4 * reach / ripple, 1000) if ripple < self._x and reach < 30_000 * ripple else 0.0
-        return max(from_sizes, 4 * reach / self._x * (self._without is not None or self._rippled(reach)))
+        return max(
+            self._terms_for_sizes(reach), 4 * reach / self._x * (self._without is not None or self._rippled(reach))
+        )
+
+    def _terms_for_sizes(self, reach: float) -> float:
+        """Equal or nearly equal sizes below x put ripples on the distribution, one size apart."""
+        sizes = self._shape.atoms.places
+        spacing = sizes[0] if len(sizes) else 1.0 if self._shape.scv < _NARROW else math.inf
+        if spacing >= self._x or reach >= 30_000 * spacing:
+            return 0.0
+        if len(sizes) and lattice_step(sizes[sizes < self._x], max(3 * reach, self._x)):
+            # Every atom is known then, and what they leave of the ripples is a small part of them.
+            places, masses = self.atoms(reach)
+            if masses[places > self.origin + reach / 2].max(initial=0) < 1e-5:
+                return 0.0
+        return min(4 * reach / spacing, 1000)
 
     def _rippled(self, reach: float) -> bool:
         return False
@@ -61,7 +72,7 @@ class _Part(SteppedTail):
         return Atoms(places[inside], masses[inside])
 
     def transform(self, contour: Contour) -> Array:
-        transform = _transform(self._rho, self._shape, contour)
+        transform = _transform(self._rho, self._shape, self._x, contour)
         if self._only is not None:
             return transform.term(self._x, self._copies, self._only, self.origin)
         whole = np.exp(
@@ -91,9 +102,9 @@ class GivenDemand(_Part):
         # S(x) is infinitely divisible with positive jumps, so its lower tail is lighter than a normal one.
         if self._mean - 16 * self._deviation > self.origin:
             self.origin, self.start = self._mean - 16 * self._deviation, self._mean - 8 * self._deviation
-        # A size close to x would give two terms steps that cancel only in their sum.
+        # A size not far below x would give two terms steps that cancel only in their sum.
         places = shape.atoms.places
-        self._separable = shape.scv >= _NARROW and not np.any((places > x / 12) & (places < 1.5 * x))
+        self._separable = shape.scv >= _NARROW and not np.any((places > x / 12) & (places < x * (1 - FUZZ)))
         self._splits: dict[int, tuple[_Part, _Part]] = {}
 
     def guess(self, p: float) -> float:

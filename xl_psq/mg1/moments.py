@@ -9,11 +9,10 @@ import math
 from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from xl_psq.errors import nonnegative, positive, require, stable, whole
 from xl_psq.laws import Law, law
-from xl_psq.laws.base import Phases, Shape, finite_moment
+from xl_psq.laws.base import Shape, finite_moment
 from xl_psq.laws.stages import GammaMixture
 from xl_psq.laws.units import relative_size
 from xl_psq.numerics import Array
@@ -100,8 +99,8 @@ def surplus(rho: float, shape: Shape, k: int, x: float | None) -> float:
         return _surplus_given(rho, shape, k, x)
     if k == 2 and isinstance(shape, GammaMixture) and all(order == 1 for _, order, _ in shape.parts):
         return _surplus_of_exponentials(rho, shape)
-    if k == 2 and shape.phases:
-        return _surplus_of_phases(rho, shape.phases) / shape.moment(2)
+    if k == 2 and shape.phases and len(shape.phases.rates) == 2:
+        return _surplus_of_two_stages(rho, shape.moment(2) / 2, 1 / float(shape.phases.rates.prod()))
     return _surplus_by_quadrature(rho, shape, k)
 
 
@@ -164,12 +163,11 @@ def _surplus_of_exponentials(rho: float, shape: GammaMixture) -> float:
     return total / second
 
 
-def _surplus_of_phases(rho: float, phases: Phases) -> float:
-    """Twice the integral of P(W > u) E[(X - u)+], as a Sylvester equation."""
-    generator, occupancy = phases.generator, phases.occupancy
-    waiting = generator + rho * np.outer(phases.exits, occupancy)
-    integral = scipy.linalg.solve_sylvester(waiting, generator, -np.outer(np.ones_like(occupancy), occupancy))
-    return float(2 * rho * occupancy @ integral.sum(axis=1))
+def _surplus_of_two_stages(rho: float, half: float, product: float) -> float:
+    """The integral of P(W > u) E[(X - u)+] in closed form, from b2 / 2 and the product of the stages' means."""
+    top = 2 * product**2 * (1 - rho) + product * half * (half + 1) * (2 - rho) + 2 * half**3
+    bottom = 2 * (product**2 * (1 - rho) + half**2) * (2 - rho) + product * (half * (rho**2 - 8 * rho + 8) + rho**2)
+    return rho * top / bottom / half
 
 
 @lru_cache(maxsize=1024)

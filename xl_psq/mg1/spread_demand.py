@@ -43,10 +43,10 @@ class SpreadDemand(InvertedTail):
         return max(self._shape.quantile(p), 1e-280) * self._copies / (1 - self._rho)
 
     def complement(self, contour: Contour) -> Array:
-        order = 32 if self._shape.phases else 12
-        x, weights = self._shape.rule(
-            *self._demands(contour), min(0.7, 0.85 * order * contour.stretch / 2 / contour.terms), order
-        )
+        # The fastest wave makes terms / stretch turns as x grows e-fold. High orders need fewer nodes a turn.
+        order, stride = (32, 23.0) if self._shape.phases else (12, 5.0)
+        step = min(stride * contour.stretch / contour.terms, 1.0 if self._shape.phases else 0.7)
+        x, weights = self._shape.rule(*self._demands(contour), step, order)
         total = np.zeros(contour.terms + 1, complex)
         if not len(x):
             return total

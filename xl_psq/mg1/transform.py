@@ -18,8 +18,9 @@ from xl_psq.errors import LimitError
 from xl_psq.laws.base import Phases, Shape
 from xl_psq.numerics import Array
 from xl_psq.numerics.laplace import Contour, by_octave, taper
+from xl_psq.numerics.tails import FUZZ, Atoms
 
-_FEW_PHASES = 12
+_EIGENVALUE_BUDGET = 300_000  # nodes times phases squared; beyond it the general method is quicker
 _NEGLIGIBLE = 36.0  # e^-36 is below rounding
 
 
@@ -55,29 +56,46 @@ def growth_root(exponent: Callable[[Array], Array], s: Array, guess: Array) -> t
 class Transform:
     """The transform of S(x) for one load and law, at the nodes s of one contour."""
 
-    def __init__(self, rho: float, shape: Shape, s: Array) -> None:
+    def __init__(self, rho: float, shape: Shape, s: Array, largest: float = math.inf) -> None:
+        """If x will be at most `largest`, atoms from there on are left out of ψ.
+
+        D does not depend on where they lie, but each would put a corner into its bounded part.
+        """
         self._rho, self._shape, self._s = rho, shape, s
+        places, masses = shape.atoms
+        self._later = Atoms(*(part[places >= largest * (1 - FUZZ)] for part in (places, masses)))
         phases = shape.phases
-        found = _all_roots(rho, phases, s) if phases and len(phases.rates) <= _FEW_PHASES else None
+        found = _all_roots(rho, phases, s) if phases and len(s) * len(phases.rates) ** 2 <= _EIGENVALUE_BUDGET else None
         self._complete = found is not None
         if found is None:
             pull = rho * np.minimum(shape.nonzero, np.abs(s) / (1 - rho))
             root, slope = growth_root(self._exponent, s, s + pull)
             found = root[:, None], slope[:, None]
         self._roots = found[0]
-        self._lag = rho * shape.complement(self._roots[:, 0])  # the growing root less s, which would cancel
+        # The growing root less s, which would cancel.
+        self._lag = rho * (shape.complement(self._roots[:, 0]) + self._left_out(self._roots[:, 0]))
         self._residues = (s[:, None] / self._roots) ** 2 / ((1 - rho) * found[1])
 
     def _exponent(self, q: Array) -> Array:
-        return (1 - self._rho) * q + self._rho * self._shape.remainder(q)
+        return (1 - self._rho) * q + self._rho * (self._shape.remainder(q) - self._left_out(q))
+
+    def _left_out(self, q: Array) -> Array:
+        return np.exp(-q[..., None] * self._later.places) @ self._later.masses
 
     def complement(self, x: Array, copies: int) -> Array:
-        """1 - E[exp(-s S(x))]^copies, with a row for each x."""
+        """1 - E[exp(-s S(x))]^copies, with a row for each x, in rising order."""
         if not self._complete or copies > 1:
             return -np.expm1(copies * (self.logarithm(x) - np.outer(x, self._s)))
-        exponents = self._roots.T[:, None, :] * x[:, None]
-        np.minimum(exponents.real, 200, out=exponents.real)
-        rise = np.einsum("rxs,sr->xs", np.expm1(exponents), self._residues)
+        rise = np.zeros((len(x), len(self._s)), complex)
+        for root, residue in zip(self._roots.T, self._residues.T, strict=True):
+            # Demands at which a term has died out, or has swamped the others, need no exponential.
+            limit = _NEGLIGIBLE if root[0].real > 0 else -_NEGLIGIBLE
+            live = np.searchsorted(x, (limit / root.real).max())
+            term = np.multiply.outer(x[:live], root)
+            np.minimum(term.real, 200, out=term.real)
+            np.exp(term, out=term)
+            rise[:live] += (term - 1) * residue
+            rise[live:] += math.expm1(limit) * residue
         return rise / (1 + rise)
 
     def logarithm(self, x: Array) -> Array:
@@ -127,7 +145,8 @@ class Transform:
             centres = 0 * centres
         count = 256 * (int(np.abs(centres).max() + width + 1) // 256 + 1)
         known = [_remainders(self._shape, contour.reach, first) for first in range(0, count, 256)]
-        upper = (1 - self._rho) * contour.node(np.arange(count)) + self._rho * np.concatenate(known)
+        nodes = contour.node(np.arange(count))
+        upper = (1 - self._rho) * nodes + self._rho * (np.concatenate(known) - self._left_out(nodes))
         rest = np.empty((len(x), len(s)), complex)
         for block in np.array_split(np.arange(len(s)), len(s) // 160 + 1):
             low, high = centres[block].min(), centres[block].max()
@@ -142,7 +161,7 @@ class Transform:
 
     @property
     def _cornered(self) -> bool:
-        return len(self._shape.knots) + len(self._shape.atoms.places) > 0
+        return len(self._shape.knots) + len(self._shape.atoms.places) > len(self._later.places)
 
 
 @lru_cache(maxsize=4096)
@@ -161,7 +180,7 @@ def _all_roots(rho: float, phases: Phases, s: Array) -> tuple[Array, Array] | No
     q = -np.sort(-np.linalg.eigvals(system))
     remaining = np.linalg.solve(-generator, np.ones(size - 1))
     with np.errstate(all="ignore"):
-        for _ in range(3):  # Newton steps restore the relative precision of small roots
+        for _ in range(2):  # Newton steps restore the relative precision of small roots
             value = slope = stage = stage_slope = 0 * q
             for i in reversed(range(size - 1)):
                 flow, delay = phases.rates[i] * phases.onward[i], 1 / (q + phases.rates[i])

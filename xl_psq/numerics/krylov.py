@@ -14,19 +14,35 @@ Sparse = Any
 _MAX_DIMENSION = 260
 
 
-def factorise(matrix: Sparse) -> Callable[[Array], Array]:
-    """A solver for a nearly symmetric matrix that needs no pivoting."""
-    options = {"SymmetricMode": True}
-    return scipy.sparse.linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
+def factorise(matrix: Sparse, stages: int = 1) -> Callable[[Array], Array]:
+    """A solver for a nearly symmetric matrix that needs no pivoting.
+
+    If the unknowns cycle through `stages`, each depending only on itself and the next, each is factorised alone.
+    """
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+    if stages == 1:
+        return scipy.sparse.linalg.splu(matrix.tocsc(), **options).solve
+    rows = [matrix.tocsr()[stage::stages] for stage in range(stages)]
+    solvers = [factorise(rows[stage][:, stage::stages]) for stage in range(stages)]
+    onward = [rows[stage][:, stage + 1 :: stages] for stage in range(stages - 1)]
+
+    def solve(vector: Array) -> Array:
+        result = vector.copy()
+        for stage in reversed(range(stages)):
+            known = onward[stage] @ result[stage + 1 :: stages] if stage < stages - 1 else 0
+            result[stage::stages] = solvers[stage](vector[stage::stages] - known)
+        return result
+
+    return solve
 
 
 class Reduction:
     """A small matrix that stands for `matrix`, in its action on `vector`, over times around 10 `shift`."""
 
-    def __init__(self, matrix: Sparse, vector: Array, shift: complex) -> None:
-        self._solve = factorise(scipy.sparse.identity(len(vector), format="csc") - shift * matrix)
+    def __init__(self, matrix: Sparse, vector: Array, shift: float, stages: int = 1) -> None:
+        self._solve = factorise(scipy.sparse.identity(len(vector), format="csc") - shift * matrix, stages)
         self._shift, self._norm = shift, float(np.linalg.norm(vector))
-        kind = np.result_type(matrix.dtype, shift)
+        kind = matrix.dtype
         self._basis = np.empty((_MAX_DIMENSION + 1, len(vector)), kind)  # memory is touched only as rows are used
         self._basis[0] = vector / self._norm
         self._hessenberg = np.zeros((_MAX_DIMENSION + 1, _MAX_DIMENSION), kind)

@@ -22,8 +22,8 @@ _JUMP_FACTOR = 7.5  # at a jump, the error is π / (2 ln(1 / 0.8)) times the cha
 
 
 def taper(position: Numbers) -> Numbers:
-    """Fall smoothly from 1 at position 0 to 0 at position 1."""
-    return scipy.special.erfc(5.3 * (2 * position - 1)) / 2
+    """Fall smoothly from 1 at position 0 to 0 at position 1, as an even function with no corner at 0."""
+    return (scipy.special.erfc(5.3 * (2 * position - 1)) - scipy.special.erfc(5.3 * (2 * position + 1))) / 2
 
 
 @lru_cache(maxsize=64)
@@ -31,7 +31,7 @@ def _filters(terms: int) -> Array:
     position = np.arange(terms + 1) / terms
     wide = taper(position)
     filters = np.array([wide, _JUMP_FACTOR * (wide - taper(position / _NARROWER))])
-    filters[:, 0] = 0.5, 0.0
+    filters[:, 0] /= 2
     return filters
 
 

@@ -29,11 +29,13 @@ class Accuracy(NamedTuple):
     floor: float
     ceiling: float
     percentile: float
+    fallback: float = 0.0
+    """An error that is accepted once every level has been tried."""
 
 
 SMOOTH = Accuracy(relative=2e-6, floor=5e-12, ceiling=1e-7, percentile=2e-6)
 KINKED = Accuracy(relative=1e-4, floor=1e-10, ceiling=2e-5, percentile=2e-4)
-ROUGH = Accuracy(relative=2e-3, floor=1e-7, ceiling=1e-4, percentile=5e-4)
+ROUGH = Accuracy(relative=2e-3, floor=1e-7, ceiling=1e-4, percentile=5e-4, fallback=1e-4)
 
 
 def check_probability(p: float) -> None:
@@ -61,7 +63,7 @@ def crossing(
             break
         if (falling(high if upwards else low) > 0) != upwards:
             return scipy.optimize.brentq(falling, low, high, xtol=1e-305, rtol=rtol, maxiter=400)
-        step = min(step * step, 2.0 if count < 6 else 1e6)
+        step = min(step * step, 2.0 if count < 8 else 1e6)
     raise LimitError("The answer is too large or too small to find; try less extreme inputs.")
 
 
@@ -89,7 +91,7 @@ class Tail(ABC):
     @single_threaded
     def at(self, t: float) -> float:
         """P(T > t)."""
-        relative, floor, ceiling, _ = self.accuracy
+        relative, floor, ceiling, _, fallback = self.accuracy
         attempts = []
         for level in range(self.levels):
             value, error = self.estimate(t, level, alone=True)
@@ -98,8 +100,8 @@ class Tail(ABC):
                 break
         # The estimate of the error is a cautious one, so the best level may miss the aim by a little.
         error, value = min(attempts)
-        if error <= min(5 * (relative * abs(value) + floor), ceiling):
-            return min(float(value), 1.0) if value > min(error, floor) + (floor / 10 if error else 0) else 0.0
+        if error <= max(min(5 * (relative * abs(value) + floor), ceiling), fallback):
+            return min(float(value), 1.0) if value > error + (floor / 10 if error else 0) else 0.0
         raise LimitError("The tail did not converge: t is at or near a very steep step, so move it slightly.")
 
     @single_threaded
@@ -115,7 +117,7 @@ class Tail(ABC):
             def excess(t: float, level: int = level) -> float:
                 return self.estimate(t, level, alone=False)[0] - target
 
-            t = crossing(excess, t, 1.01 if level else 1.4, self.start * (1 + margin / 4))
+            t = crossing(excess, t, 1.01 if level else 1.06, self.start * (1 + margin / 4))
             before, error_before = self.estimate(t * (1 - margin), level, alone=False)
             after, error_after = self.estimate(t * (1 + margin), level, alone=False)
             if before - error_before >= target >= after + error_after:

@@ -89,7 +89,7 @@ def _reduce(chain: Lattice, top: float) -> tuple[Array, Array]:
     pace = np.repeat(chain.slowdown**-0.5, len(chain.phase_root))
     entry = np.kron(chain.root, chain.phases.start / chain.phase_root) * pace
     real_time = scipy.sparse.diags(pace) @ chain.with_tagged @ scipy.sparse.diags(pace)
-    reduction = Reduction(real_time, np.kron(chain.root, chain.phase_root) / pace, top / 14)
+    reduction = Reduction(real_time, np.kron(chain.root, chain.phase_root) / pace, top / 14, len(chain.phase_root))
     small, basis = reduction.converge(lambda small, basis: _probe(small, basis @ entry, top), 1e-8, 1e-13)
     return small, basis @ entry
 

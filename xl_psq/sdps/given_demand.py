@@ -25,7 +25,7 @@ from xl_psq.sdps.variance import added_scv
 class GivenDemand(SteppedTail):
     """S(x), for a phase-type shape and x in units of its mean."""
 
-    accuracy = Accuracy(relative=2e-3, floor=1e-8, ceiling=1e-4, percentile=5e-4)
+    accuracy = Accuracy(relative=2e-3, floor=1e-8, ceiling=1e-4, percentile=5e-4, fallback=1e-4)
     levels = 5
 
     def __init__(self, load: float, rule: Sharing, shape: Shape, x: float) -> None:

@@ -27,7 +27,8 @@ ELSEWHERE = "use SDPS_SCV_APP1, SDPS_SCV_APP2 or SDPS_SIMULATE"
 DEGREES = (3, 5, 7, 10, 14, 20, 28, 40, 60, 90)
 _RARITY = 34.0
 _MAX_STATES = 1_500_000
-_MAX_WORK = 4e9
+_MAX_FILL = 2.5e7  # keeps the factors below a gigabyte
+_MAX_WORK = 1e10
 _FIRST_CHECK = 7  # a lattice that cannot afford this degree is refused before any work
 
 
@@ -101,9 +102,9 @@ def affordable_degrees(load: float, rule: Sharing, shape: Shape) -> list[int]:
     phases = len(shape.phases.rates)
 
     def affordable(degree: int) -> bool:
-        width = math.comb(degree + phases - 1, degree) * phases
-        states = (last - first + 1) * width
-        return states <= _MAX_STATES and states * width**2 <= _MAX_WORK
+        width = math.comb(degree + phases - 1, degree)
+        states = (last - first + 1) * width * phases
+        return states <= _MAX_STATES and states * width <= _MAX_FILL and states * width**2 <= _MAX_WORK
 
     degrees = [0] if phases == 1 else [degree for degree in DEGREES if degree < last] + [last]
     degrees = [degree for degree in degrees if affordable(degree)]

@@ -72,7 +72,7 @@ def added_scv(load: float, rule: Sharing, shape: Shape, x: float | None) -> floa
         ratio = deterministic.variance_ratio(load, rule, 1.0 if x is None else min(x, 1.0))
     else:
         check_demand(x)
-        value, _ = settle(load, rule, shape, lambda chain: _variance_ratio(chain, shape, x), 2e-8, 0.0)
+        value, _ = settle(load, rule, shape, lambda chain: _variance_ratio(chain, shape, x), 2e-7, 0.0)
         ratio = float(value)
     return min(max(ratio / occupancy(load, rule).mean_slowdown ** 2, 0.0), bound)
 
@@ -83,7 +83,7 @@ def _variance_ratio(chain: Lattice, shape: Shape, x: float | None) -> Array:
     centred = chain.root * (deviation - chain.root**2 @ deviation)
     if x is None:
         both = np.kron(centred, chain.phase_root)
-        return 2 * both @ factorise(-chain.with_tagged)(both) / shape.moment(2)
+        return 2 * both @ factorise(-chain.with_tagged, len(chain.phase_root))(both) / shape.moment(2)
 
     def integrated(small: Array, basis: Array) -> Array:
         """Twice the integral of (1 - v) Cov(x v) over [0, 1], through an exponential with two more rows."""

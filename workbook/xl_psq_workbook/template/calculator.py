@@ -55,14 +55,14 @@ def add(book: Workbook, has_addin: bool) -> Page:
 
     def block(heading: str, exact: Sequence[str], *others: Sequence[str]) -> None:
         page.heading(heading)
-        top = page.header(["", "value", "error"])
-        page.put(top, 4, "reason for an error", "text header", span=5)
+        top = page.header(["", "value", "rel. error"])
+        page.put(top, 4, "why, if there is no value", "text header", span=5)
         for label, name, *arguments in (exact, *others):
             is_exact = page.row == top + 1
             page.put(page.row, 1, label, "label")
             cell = page.put(page.row, 2, f"={name}({','.join(arguments)})", "result" if is_exact else "value", FIGURE)
             if not is_exact and not label.startswith("Mean"):
-                page.put(page.row, 3, f'=IFERROR({cell}/$B${top + 1}-1,"")', "value", _ERROR)
+                page.put(page.row, 3, f'=IFERROR(ROUND({cell}/$B${top + 1}-1,6),"")', "value", _ERROR)
             page.put(
                 page.row,
                 4,

@@ -1,0 +1,38 @@
+"""The documentation's examples run, and its generated page is current."""
+
+import doctest
+import re
+import shlex
+import shutil
+
+import pytest
+from click.testing import CliRunner
+
+from tests.support import function_reference
+from tests.support.data import ROOT
+from xl_psq_workbook.cli import commands
+from xl_psq_workbook.engine.session import evaluate_formula
+
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {ROOT / "docs/functions.md"})]
+
+
+def test_the_function_reference_is_current():
+    """If not, run tests/refresh."""
+    assert (ROOT / "docs/functions.md").read_text("utf-8") == function_reference.text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_formulas_python_and_commands(page, tmp_path, monkeypatch):
+    text = page.read_text("utf-8")
+    monkeypatch.chdir(shutil.copytree(ROOT / "docs/example", tmp_path / "example"))
+    assert [target for target in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / target).exists()] == []
+
+    for formula, shown in re.findall(r"`(=[^`]+)` \| ([\d.]+) \|", text):
+        ((value,),), _ = evaluate_formula(formula)
+        assert f"{value:.{len(shown.partition('.')[2])}f}" == shown, formula
+
+    session = "\n".join(re.findall(r"(?s)```pycon\n(.*?)```", text))
+    assert not doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(session, {}, page.name, None, 0)).failed
+
+    for command, output in re.findall(r"(?s)```console\n\$ xl-psq (.*?)\n(.*?)```", text):
+        assert CliRunner().invoke(commands, shlex.split(command)).stdout == output
