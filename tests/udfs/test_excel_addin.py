@@ -16,7 +16,7 @@ from tests.support.data import example_arguments
 from xl_psq_udfs.cells import as_grid
 from xl_psq_udfs.declaration import FUNCTIONS
 from xl_psq_udfs.excel import addin
-from xl_psq_udfs.hosts import UserError
+from xl_psq_udfs.files import UserError
 
 PYTHON = "C:\\Users\\Zoë 李 & 100% 😀\\" + "long folder\\" * 12 + "pythonw.exe"
 

@@ -7,7 +7,7 @@ import pytest
 import xlwings
 
 from xl_psq_udfs.excel import addin, installation
-from xl_psq_udfs.hosts import UserError
+from xl_psq_udfs.files import UserError
 
 
 @pytest.fixture

@@ -89,6 +89,32 @@ def test_what_the_engine_lacks_is_reported_and_keeps_its_value():
     }
 
 
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("SUMPRODUCT(--ISNUMBER(A1:A3))", "ISNUMBER"),
+        ("SUMPRODUCT(LEN(loads))", "LEN"),
+        ("SUMPRODUCT(1/COUNTIF(A1:A3,A1:A3))", "COUNTIF"),
+        ("SUMPRODUCT(ROW(A1:A3))", "ROW"),
+        ("SUMPRODUCT(--ISERROR(PS_ES(A1:A3,1)))", "ISERROR"),
+        ("SUMPRODUCT(N(INDEX(A1:A3,0,1)))", "N"),
+        ("_xlfn.LET(_xlpm.x,2*A1:A3,SUMPRODUCT(ABS(_xlpm.x)))", "ABS"),
+        ("SUMPRODUCT(PS_ES(loads,1))", 8),
+        ("ROUND(SUMPRODUCT((A1:A3>0.6)*A1:A3),1)", 0.8),
+        ("ABS(INDEX(loads,MATCH(0.75,A1:A3,0)))", 0.75),
+        ("ROUND(SVC_MOMENT(SVC_SAMPLES(A1:A3),1),2)", 0.58),
+        ("COUNTIFS(A1:A3,A1,A1:A3,A2)", 2),
+    ],
+)
+def test_a_function_that_the_engine_cannot_apply_to_each_element_is_reported(formula, expected):
+    book = book_with(A1=0.5, A2=0.5, A3=0.75, B1="=" + formula)
+    book.defined_names["loads"] = DefinedName("loads", attr_text="Sheet!$A$1:$A$3")
+    result = recalculated(with_values(saved(book), {"Sheet": {(1, 2): 99}}))
+    refused = isinstance(expected, str)
+    assert result.left == ({f"{expected} on an array": ["Sheet!B1"]} if refused else {})
+    assert values(result.content, "B1") == [99 if refused else approx(expected)]
+
+
 def test_skipped_arguments_blanks_and_errors():
     book = book_with(
         A2="=1/0", B1='=PS_ES2(0.5,"exp(1)",)', B2='=PS_ES2(0.5,"exp(1)",A1)', B3="=PS_ES(A1,1)", B4="=PS_ES(A2,1)"

@@ -90,5 +90,7 @@ def test_the_sizing_sheet_stands_alone(built_template):
         rows["Year in which growth breaks the target"][0] - 2027,
     )
     assert 700 * 1.1 ** (years - 1) <= most < 700 * 1.1**years
+    in_kilobytes = recalculated_with(built_template, "Sizing", B7=None, K5="kB")
+    assert in_kilobytes["Mean size, MB"][0] == approx(rows["Mean size, MB"][0] / 1000)
     rows = recalculated_with(built_template, "Sizing", B6=10)
     assert rows["Capacity needed, Mbit/s"][0] == "#NUM!" and "best possible time" in rows["Capacity needed, Mbit/s"][1]

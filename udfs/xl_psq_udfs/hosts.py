@@ -1,10 +1,7 @@
 """What installing into any spreadsheet program has in common."""
 
-import os
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 from typing import NamedTuple
 
 from xl_psq import __version__
@@ -13,31 +10,11 @@ PYTHON_FLAGS = ("-E", "-P")
 """Ignore PYTHON* variables and keep the current folder off the path, so no workbook's surroundings choose a module."""
 
 
-class UserError(ValueError):
-    """A mistake or an obstacle, in one plain sentence."""
-
-
 class Check(NamedTuple):
     """One link in the chain from a cell to Python. `fix` is empty if it holds."""
 
     finding: str
     fix: str = ""
-
-
-def write_file(path: Path, content: bytes) -> None:
-    """Write beside the target and rename, so that a failure leaves the old file and no half-written one."""
-    path = Path(os.path.realpath(path))
-    try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".xl-psq-") as folder:
-            draft = Path(folder, "draft")
-            draft.write_bytes(content)
-            if path.exists():
-                draft.chmod(path.stat().st_mode)
-            draft.replace(path)
-    except PermissionError as error:
-        raise UserError(f"Cannot write {path}: it is open in Excel or protected, so close it and try again.") from error
-    except OSError as error:
-        raise UserError(f"Cannot write {path}: {error.strerror}.") from error
 
 
 def check_interpreter(python: str, host: str) -> Check:

@@ -11,7 +11,7 @@ import click
 from xl_psq import __version__
 from xl_psq_udfs.calc import extension
 from xl_psq_udfs.excel import addin
-from xl_psq_udfs.hosts import UserError, write_file
+from xl_psq_udfs.files import UserError, write_file
 from xl_psq_workbook import template
 from xl_psq_workbook.doctor import HOSTS, examine
 from xl_psq_workbook.engine.package import ErrorValue

@@ -11,7 +11,8 @@ import openpyxl
 from xl_psq import __version__
 from xl_psq_udfs.calc import installation as calc
 from xl_psq_udfs.excel import installation as excel
-from xl_psq_udfs.hosts import Check, UserError
+from xl_psq_udfs.files import UserError
+from xl_psq_udfs.hosts import Check
 from xl_psq_workbook import template
 
 HOSTS: dict[str, ModuleType] = {"excel": excel, "calc": calc}

@@ -19,7 +19,7 @@ from xl_psq.numerics import Array
 from xl_psq.numerics.phi import phi
 from xl_psq.numerics.tails import crossing
 from xl_psq.numerics.threads import single_threaded
-from xl_psq.sdps.occupancy import occupancy
+from xl_psq.sdps.occupancy import Occupancy, occupancy
 from xl_psq.sdps.sharing import sharing
 
 _MAX_STEPS = 128
@@ -53,31 +53,35 @@ def percentile(load: float, servers: float, service: Law, p: float, x: float | N
     return service.mean * crossing(excess, typical * chain.mean, 1.5, least=typical, rtol=1e-10)
 
 
+def _lumped(load: float, counts: Occupancy, rarity: float, width: float) -> tuple[Array, Array, Array]:
+    """Cells of neighbouring counts, up to a probability of exp(-rarity): their edges, probabilities and mean counts."""
+    decay, threshold = -math.log(counts.rho), counts.rule.threshold
+    edges = [threshold]
+    while len(edges) < 3 or (edges[-1] - threshold) * decay < rarity:
+        edges.append(edges[-1] + max(int(min(width * edges[-1] + 0.02 * width / decay, 4 * width / decay)), 1))
+    first, sizes = np.array(edges[:-1], float), np.diff(edges)
+    mass = np.exp(counts.log_probability(first)) * np.expm1(-decay * sizes) / math.expm1(-decay)
+    centre = first + sizes * _mean_position(decay * sizes) - _mean_position(decay)
+    # Below the threshold the law is not geometric, so those counts are summed one by one.
+    listed = np.arange(max(int(min(load, threshold) - 6 * math.sqrt(load)), 0), threshold)
+    starts = np.arange(0, len(listed), max(int(math.sqrt(load) * 3 * width), 1))
+    probs = np.exp(counts.log_probability(listed))
+    head = np.add.reduceat(probs, starts)
+    return (
+        np.r_[listed[starts], edges],
+        np.r_[head, mass],
+        np.r_[np.add.reduceat(probs * listed, starts) / head, centre],
+    )
+
+
 class _Cells:
     """The birth-death chain for exponential jobs of mean 1, with neighbouring counts lumped."""
 
     def __init__(self, load: float, servers: float, rarity: float, width: float) -> None:
         rule = sharing(servers)
         counts = occupancy(load, rule)
-        decay, threshold = -math.log(counts.rho), rule.threshold
-        listed = np.arange(
-            max(int(load - 6 * math.sqrt(load)), 0)
-            if load < threshold
-            else max(int(threshold - 6 * math.sqrt(load)), 0),
-            threshold,
-        )
-        starts = np.arange(0, len(listed), max(int(math.sqrt(load) * 3 * width), 1))
-        probs = np.exp(counts.log_probability(listed))
-        edges = [threshold]
-        while len(edges) < 3 or (edges[-1] - threshold) * decay < rarity:
-            edges.append(edges[-1] + max(int(min(width * edges[-1] + 0.02 * width / decay, 4 * width / decay)), 1))
-        first, sizes = np.array(edges[:-1], float), np.diff(edges)
-        mass = np.exp(counts.log_probability(first)) * np.expm1(-decay * sizes) / math.expm1(-decay)
-        centre = first + sizes * _mean_position(decay * sizes) - _mean_position(decay)
-        if len(listed):
-            head = np.add.reduceat(probs, starts)
-            mass, centre = np.r_[head, mass], np.r_[np.add.reduceat(probs * listed, starts) / head, centre]
-        borders = np.r_[listed[starts], first][1:] - 1
+        edges, mass, centre = _lumped(load, counts, rarity, width)
+        borders = edges[1:-1] - 1
         conductance = np.exp(counts.log_probability(borders)) * load * rule.slowdown(borders) / np.diff(centre)
         outflow = np.r_[conductance, 0] + np.r_[0, conductance]
         root = np.sqrt(mass)
@@ -91,12 +95,10 @@ class _Cells:
         self._linear_rho = min(
             max(load * (self._root**2 @ (spread * self.slowdown)) / (self._root**2 @ spread**2), 1e-6), counts.rho
         )
-        self._lumped_edges = (first[sizes > 1] + 0.5) / servers
+        self._lumped_edges = (edges[:-1][(np.diff(edges) > 1) & (edges[:-1] >= rule.threshold)] + 0.5) / servers
 
     def _equivalent_demand(self, shape: Shape, x: float) -> float:
-        """The demand among exponential jobs over which the slowdown averages out as much as over x among the real
-        ones.
-        """
+        """The demand over which exponential jobs average the slowdown out as much as the real ones do over x."""
         rho = self._linear_rho
         kept = min(surplus(rho, shape, 2, x) / rho, 1 - 1e-9)
         return crossing(lambda span: 2 * float(phi(2, -span)) - kept, 3 * (1 - kept) / kept, 1.5, rtol=1e-9) / (1 - rho)

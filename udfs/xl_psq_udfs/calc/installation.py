@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from xl_psq_udfs.calc.extension import IDENTIFIER, build
-from xl_psq_udfs.hosts import Check, UserError
+from xl_psq_udfs.files import UserError
+from xl_psq_udfs.hosts import Check
 
 TITLE = "LibreOffice Calc"
 _OLDEST = (25, 2)

@@ -9,7 +9,7 @@ from pathlib import Path
 from pyopenvba import ExcelFile
 
 from xl_psq_udfs.excel.vba import modules
-from xl_psq_udfs.hosts import UserError
+from xl_psq_udfs.files import UserError
 
 FILE_NAME = "xl_psq.xlam"
 

@@ -13,7 +13,8 @@ import xlwings
 from pyopenvba import PyOpenVBAError
 
 from xl_psq_udfs.excel import addin, vba
-from xl_psq_udfs.hosts import Check, UserError, check_interpreter, write_file
+from xl_psq_udfs.files import UserError, write_file
+from xl_psq_udfs.hosts import Check, check_interpreter
 
 TITLE = "Excel"
 _DLLS = [f"xlwings{bits}-{xlwings.__version__}.dll" for bits in (32, 64)]

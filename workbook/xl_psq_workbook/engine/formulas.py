@@ -9,12 +9,12 @@ import formualizer
 from openpyxl.formula.tokenizer import Token, Tokenizer
 
 from xl_psq_udfs.declaration import FUNCTIONS
+from xl_psq_workbook.engine.arrays import ArrayMisread, Node, function_name, is_array
 
-_PREFIXES = re.compile(r"^(?:_XL[A-Z]+\.)+")
 _EMPTY_ARGUMENT = re.compile(r"[(,]\s*[,)]")
 
 
-def _nodes(node: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _nodes(node: Node) -> Iterator[Node]:
     pending: list[Any] = [node]
     while pending:
         item = pending.pop()
@@ -56,10 +56,24 @@ class Reader:
                 if obstacle := self.obstacle(self._defined[reference], inside | {reference}):
                     return obstacle
             elif node.get("node_type") == "Function" and not node["name"].upper().startswith("_XLPM."):
-                name = _PREFIXES.sub("", node["name"].upper())
+                name = function_name(node)
                 if name not in FUNCTIONS and not _is_built_in(name):
                     return f"the function {name}"
+        try:
+            self._is_array(tree, inside)
+        except ArrayMisread as misread:
+            return f"{misread} on an array"
+        except RecursionError:
+            return "an overlong formula"
         return None
+
+    def _is_array(self, tree: Node, inside: frozenset[str]) -> bool:
+        def named(name: str) -> bool | None:
+            if name not in self._defined or name in inside:
+                return None
+            return self._is_array(formualizer.parse("=" + self._defined[name]).to_dict(), inside | {name})
+
+        return is_array(tree, named)
 
 
 def for_engine(text: str) -> str:

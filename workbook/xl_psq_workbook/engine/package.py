@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from lxml import etree
 from openpyxl.utils.cell import coordinate_to_tuple, get_column_letter, range_boundaries
 
-from xl_psq_udfs.hosts import UserError
+from xl_psq_udfs.files import UserError
 
 MAX_UNPACKED = 2_000_000_000
 NOT_A_WORKBOOK = "This is not an xlsx workbook; save it as one, without a password."

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import formualizer
 
-from xl_psq_udfs.hosts import UserError, write_file
+from xl_psq_udfs.files import UserError, read_file, write_file
 from xl_psq_workbook.engine.formulas import Reader, for_engine
 from xl_psq_workbook.engine.package import ErrorValue, Formula, Package, Position, address, with_values
 from xl_psq_workbook.engine.session import Session, Unsupported
@@ -37,13 +37,6 @@ def recalculate(path: str | Path, output: str | Path | None = None) -> Recalcula
     result = recalculated(read_file(Path(path)))
     write_file(Path(output or path), result.content)
     return result
-
-
-def read_file(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise UserError(f"Cannot read {path}: {error.strerror}.") from error
 
 
 def recalculated(content: bytes) -> Recalculation:

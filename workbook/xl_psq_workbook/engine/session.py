@@ -10,7 +10,7 @@ from openpyxl.utils.cell import coordinate_to_tuple, quote_sheetname
 from xl_psq_udfs.cells import Failure, Grid
 from xl_psq_udfs.declaration import FUNCTIONS, SheetFunction
 from xl_psq_udfs.evaluation import evaluate
-from xl_psq_udfs.hosts import UserError
+from xl_psq_udfs.files import UserError
 from xl_psq_workbook.engine.formulas import Reader, for_engine
 from xl_psq_workbook.engine.package import ErrorValue, Position, address
 
@@ -96,9 +96,8 @@ def evaluate_formula(formula: str) -> tuple[Grid, list[str]]:
     """The cells that a formula fills on an empty sheet, and the reasons for errors met on the way."""
     text = formula.strip().removeprefix("=")
     if obstacle := Reader({}).obstacle(text):
-        raise UserError(
-            f"Cannot calculate {obstacle}; check the spelling and the brackets, and separate arguments with commas."
-        )
+        advice = "check the spelling and the brackets, and separate arguments with commas"
+        raise UserError(f"Cannot calculate {obstacle}; {'give it one value' if 'on an array' in obstacle else advice}.")
     session, (top, left) = Session(), (1, 10_000)  # far from any cell that the formula may name
     session.book.add_sheet("Sheet1")
     session.book.set_formula("Sheet1", top, left, "=" + for_engine(text))

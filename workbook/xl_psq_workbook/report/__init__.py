@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
-from xl_psq_udfs.hosts import UserError, write_file
+from xl_psq_udfs.files import UserError, write_file
 from xl_psq_workbook.report import writer
 from xl_psq_workbook.report.assessment import STATUSES, assess
 from xl_psq_workbook.report.links import BadRow, checked, read_links

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from xl_psq_workbook.report.assessment import MEETS, MISSES, OVERLOADED, SOON, SOON_YEARS, UNREACHABLE, Finding
-from xl_psq_workbook.template.page import blank_or
+from xl_psq_workbook.snippets import blank_or
 
 RATE = "#,##0.0"
 

@@ -12,7 +12,7 @@ from openpyxl.utils import get_column_letter
 
 from xl_psq import QueueError, law
 from xl_psq.syntax import quoted
-from xl_psq_udfs.hosts import UserError
+from xl_psq_udfs.files import UserError
 from xl_psq_workbook.report.quantities import (
     GROWTH,
     PERCENTILE,

@@ -11,7 +11,7 @@ from openpyxl.utils import get_column_letter
 from xl_psq import QueueError
 from xl_psq.laws import from_cdf, from_samples
 from xl_psq.laws.measured import MAX_SAMPLES
-from xl_psq_udfs.hosts import UserError
+from xl_psq_udfs.files import UserError
 from xl_psq_workbook.report.quantities import PLAIN, SIZE, UnknownUnit, Unreadable, tidy
 from xl_psq_workbook.report.tables import Table, at_most, is_empty, tables
 

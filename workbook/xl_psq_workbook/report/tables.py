@@ -15,9 +15,8 @@ from typing import Any, NamedTuple
 import charset_normalizer
 import openpyxl
 
-from xl_psq_udfs.hosts import UserError
+from xl_psq_udfs.files import UserError, read_file
 from xl_psq_workbook.engine.package import NOT_A_WORKBOOK, open_archive
-from xl_psq_workbook.engine.recalculation import read_file
 from xl_psq_workbook.report.quantities import Notation, decimal_mark
 
 MAX_BYTES = 300_000_000

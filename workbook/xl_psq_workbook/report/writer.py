@@ -19,7 +19,7 @@ from xl_psq_workbook.engine.package import Position, with_values
 from xl_psq_workbook.report.assessment import MEETS, OVERLOADED, SOON, STATUSES, Finding
 from xl_psq_workbook.report.columns import COLUMNS
 from xl_psq_workbook.report.links import BadRow
-from xl_psq_workbook.template.page import blank_or
+from xl_psq_workbook.snippets import blank_or
 
 _MOST_URGENT = 12
 _LONG_LAW = 60  # a longer text stands once, among the assumptions

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from openpyxl import Workbook
 from openpyxl.workbook.defined_name import DefinedName
 
-from xl_psq_workbook.template.page import AT_LEAST_ONE, FIGURE, FRACTION, POSITIVE, TEXT, Page, reason
+from xl_psq_workbook.snippets import reason
+from xl_psq_workbook.template.page import AT_LEAST_ONE, FIGURE, FRACTION, POSITIVE, TEXT, Page
 
 _ERROR = "+0.00%;-0.00%;0.00%"
 _GENERAL_REASONS = (

@@ -9,8 +9,9 @@ from openpyxl.worksheet.datavalidation import DataValidation
 from openpyxl.worksheet.pagebreak import Break
 
 from xl_psq_workbook import style
+from xl_psq_workbook.snippets import reason
 
-FIGURE, PERCENT, FIXED = "#,##0.000", "0.00%", "0.00"
+FIGURE = "#,##0.000"
 
 
 class Rule(NamedTuple):
@@ -26,11 +27,6 @@ AT_LEAST_ONE = Rule("AND(ISNUMBER({0}),{0}>=1)", "Enter a number, 1 or more.")
 FRACTION = Rule("AND(ISNUMBER({0}),{0}>=0,{0}<1)", "Enter a number from 0 to below 1.")
 WHOLE = Rule("AND(ISNUMBER({0}),{0}>=0,{0}=INT({0}))", "Enter a whole number.")
 TEXT = Rule("ISTEXT({0})", "Enter a law, such as h2(mean=1, scv=4).")
-
-
-def blank_or(cell: str) -> str:
-    """An optional argument from a cell that may be blank, in the form that Calc needs too."""
-    return f'IF({cell}="","",{cell})'
 
 
 class Page:
@@ -166,9 +162,3 @@ class Page:
 
     def on_one_page(self) -> None:
         self.sheet.page_setup.fitToHeight = 1
-
-
-def reason(cell: str, name: str, arguments: Sequence[str]) -> str:
-    """A formula that explains an error in `cell`, and is empty otherwise."""
-    why = ",".join([f'"{name}"', *arguments])
-    return f'=IF(ISERROR({cell}),IFERROR(PSQ_WHY({why}),"An input is in error, or the add-in is not loaded."),"")'

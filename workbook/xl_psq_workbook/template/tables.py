@@ -108,7 +108,7 @@ def _third_moment(book: Workbook) -> TablePage:
             page.entry(page.row, page.column(0, index), load, FRACTION, "0.00")
         loads, page.row = [f"{column}${page.row}" for column in "BCDEFG"], page.row + 1
         for value in (*third_moments, 1e15):
-            b3, row = page.entry(page.row, 1, value, POSITIVE, '[>=1E+15]"∞";General'), page.row
+            b3, row = page.entry(page.row, 1, value, POSITIVE, '[>=1000000000000000]"∞";General'), page.row
             exact = [
                 f'PS_ES2({rho},SVC("twophase",1,{b2},{b3}))' if value < 1e15 else f"PS_ES2_H2LIMIT({rho},1,{b2})"
                 for rho in loads

@@ -1,0 +1,14 @@
+"""Pieces of formulas that the template and the reports share."""
+
+from collections.abc import Sequence
+
+
+def blank_or(cell: str) -> str:
+    """An optional argument from a cell that may be blank, in the form that Calc needs too."""
+    return f'IF({cell}="","",{cell})'
+
+
+def reason(cell: str, name: str, arguments: Sequence[str]) -> str:
+    """A formula that explains an error in `cell`, and is empty otherwise."""
+    why = ",".join([f'"{name}"', *arguments])
+    return f'=IF(ISERROR({cell}),IFERROR(PSQ_WHY({why}),"An input is in error, or the add-in is not loaded."),"")'
