@@ -77,6 +77,8 @@ def test_recalc_reports_what_it_left(run):
 
 @pytest.mark.parametrize(("host", "part"), [("excel", "xl/vbaProject.bin"), ("calc", "shim.py")])
 def test_build_addin(run, host, part):
+    assert run("build-addin", host)[0] == 0
+    assert Path({"excel": "xl_psq.xlam", "calc": "xl_psq.oxt"}[host]).exists()
     assert run("build-addin", host, "-o", "addin")[0] == 0
     assert part in zipfile.ZipFile("addin").namelist()
 

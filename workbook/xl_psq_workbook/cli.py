@@ -170,10 +170,11 @@ def doctor(live: bool) -> int:
 
 @commands.command("build-addin")
 @click.argument("host", type=_HOST)
-@click.option("-o", "--output", type=_FILE, required=True, help="The .xlam or .oxt file to write.")
+@click.option("-o", "--output", type=_FILE, help="The file to write; by default xl_psq.xlam or xl_psq.oxt.")
 @click.option("--python", help="The interpreter that the add-in starts; by default this one.")
-def build_addin(host: str, output: Path, python: str | None) -> None:
+def build_addin(host: str, output: Path | None, python: str | None) -> None:
     """Build an add-in file, on any system."""
+    output = output or Path(addin.FILE_NAME if host == "excel" else extension.FILE_NAME)
     write_file(output, addin.build(python) if host == "excel" else extension.build(python or sys.executable))
     click.echo(f"Wrote {output}.")
 

@@ -11,6 +11,7 @@ from xl_psq import __version__
 from xl_psq_udfs.declaration import FUNCTIONS, Kind, Parameter, SheetFunction
 from xl_psq_udfs.hosts import PYTHON_FLAGS
 
+FILE_NAME = "xl_psq.oxt"
 IDENTIFIER = "org.xlpsq.functions"
 _SERVICE = "org.xlpsq.Functions"
 _MEDIA_TYPES = {

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from xl_psq_udfs.calc.extension import IDENTIFIER, build
+from xl_psq_udfs.calc.extension import FILE_NAME, IDENTIFIER, build
 from xl_psq_udfs.files import UserError
 from xl_psq_udfs.hosts import Check
 
@@ -96,7 +96,7 @@ def install() -> str:
     if (version := _version()).fix:
         raise UserError(f"{version.finding} {version.fix}")
     with tempfile.TemporaryDirectory() as folder:
-        package = Path(folder, "xl_psq.oxt")
+        package = Path(folder, FILE_NAME)
         package.write_bytes(build())
         _change("add", "--force", str(package))
     active = sys.platform == "linux" and environment()["PATH"] != os.pathsep.join(os.get_exec_path())
