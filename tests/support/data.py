@@ -45,12 +45,6 @@ def measured_laws():
     ]
 
 
-def saved(book):
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
-
-
 def loaded(content, values=False):
     return openpyxl.load_workbook(io.BytesIO(content), data_only=values)
 

@@ -10,10 +10,11 @@ import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 from pytest import approx
 
-from tests.support.data import ROOT, loaded, saved
+from tests.support.data import ROOT, loaded
 from xl_psq_udfs.calc import extension, installation
 from xl_psq_udfs.declaration import FUNCTIONS
 from xl_psq_workbook.doctor import differences, examine
+from xl_psq_workbook.engine.package import saved
 from xl_psq_workbook.engine.recalculation import recalculated
 
 pytestmark = pytest.mark.xdist_group("calc")

@@ -11,9 +11,9 @@ from openpyxl.worksheet.formula import ArrayFormula
 from pytest import approx
 
 import xl_psq_udfs
-from tests.support.data import loaded, parts, saved
+from tests.support.data import loaded, parts
 from xl_psq_workbook import UserError, recalculate
-from xl_psq_workbook.engine.package import with_values
+from xl_psq_workbook.engine.package import saved, with_values
 from xl_psq_workbook.engine.recalculation import recalculated
 
 

@@ -5,10 +5,11 @@ import pytest
 from pytest import approx
 
 import xl_psq_udfs
-from tests.support.data import ROOT, loaded, parts, reference, saved
+from tests.support.data import ROOT, loaded, parts, reference
 from xl_psq_udfs.declaration import FUNCTIONS
 from xl_psq_workbook import template
 from xl_psq_workbook.doctor import differences, stored_values
+from xl_psq_workbook.engine.package import saved
 from xl_psq_workbook.engine.recalculation import recalculated
 
 pytestmark = pytest.mark.xdist_group("template")
@@ -40,7 +41,8 @@ def test_the_committed_workbook_is_current(edition, built_template):
             if not name.startswith("docProps")
         }
 
-    assert [name for name, part in without_values(fresh).items() if without_values(committed).get(name) != part] == []
+    stored = without_values(committed)
+    assert [name for name, part in without_values(fresh).items() if stored.get(name) != part] == []
 
 
 def test_no_cell_shows_an_error(built_template):

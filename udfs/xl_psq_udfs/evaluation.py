@@ -55,11 +55,12 @@ def common_shape(grids: Sequence[Grid], most: int) -> tuple[int, int]:
 
 def broadcast(grids: Sequence[Grid], shape: tuple[int, int], compute: Callable[[list[Cell]], Cell]) -> Grid:
     """Compute every cell of the common shape from the matching cell of each range."""
-    values = [
-        compute([grid[row % len(grid)][column % len(grid[0])] for grid in grids])
-        for row, column in product(*map(range, shape))
-    ]
+    values = [compute(_cells_at(grids, row, column)) for row, column in product(*map(range, shape))]
     return [values[start : start + shape[1]] for start in range(0, len(values), shape[1])]
+
+
+def _cells_at(grids: Sequence[Grid], row: int, column: int) -> list[Cell]:
+    return [grid[row % len(grid)][column % len(grid[0])] for grid in grids]
 
 
 def _match(function: SheetFunction, arguments: Sequence[Any]) -> list[Any]:
@@ -153,7 +154,7 @@ def _at_once(function: SheetFunction, grids: Sequence[Grid], shape: tuple[int, i
             rows[place // shape[1]][place % shape[1]] = shown
     for place in np.flatnonzero(~np.isfinite(values)).tolist():
         row, column = divmod(place, shape[1])
-        rows[row][column] = _one(function, [grid[row % len(grid)][column % len(grid[0])] for grid in grids], render)
+        rows[row][column] = _one(function, _cells_at(grids, row, column), render)
     return rows
 
 

@@ -38,6 +38,12 @@ def _warn(message: str) -> None:
     click.echo(message, err=True)
 
 
+def _shown(cell: Any) -> str:
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
+
+
 def _found() -> list[str]:
     return [name for name, host in HOSTS.items() if host.found()]
 
@@ -96,16 +102,7 @@ def eval_command(formula: str) -> int:
     """Print the value of a formula, or its error with the cause."""
     rows, reasons = evaluate_formula(formula)
     for row in rows:
-        click.echo(
-            "\t".join(
-                f"{cell:.12g}"
-                if isinstance(cell, float)
-                else str(cell).upper()
-                if isinstance(cell, bool)
-                else str(cell)
-                for cell in row
-            )
-        )
+        click.echo("\t".join(map(_shown, row)))
     failed = any(isinstance(cell, ErrorValue | Unsupported) for row in rows for cell in row)
     if failed:
         _warn(

@@ -14,6 +14,7 @@ from xl_psq_udfs.excel import installation as excel
 from xl_psq_udfs.files import UserError
 from xl_psq_udfs.hosts import Check
 from xl_psq_workbook import template
+from xl_psq_workbook.engine.package import saved
 
 HOSTS: dict[str, ModuleType] = {"excel": excel, "calc": calc}
 """Each offers TITLE, found, install, uninstall, checks and recalculated."""
@@ -47,10 +48,9 @@ def examine(name: str, live: bool) -> Iterator[Check]:
 
 
 def _answers(host: ModuleType) -> Check:
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
     book.worksheets[0]["A1"] = "=PSQ_VERSION()"
-    book.save(content)
-    (answer,) = stored_values(host.recalculated(content.getvalue())).values()
+    (answer,) = stored_values(host.recalculated(saved(book))).values()
     if answer == __version__:
         return Check(f"A cell reaches xl-psq {answer}.")
     if answer == "#NAME?":

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import formualizer
@@ -12,6 +12,11 @@ from xl_psq_udfs.declaration import FUNCTIONS
 from xl_psq_workbook.engine.arrays import ArrayMisread, Node, function_name, is_array
 
 _EMPTY_ARGUMENT = re.compile(r"[(,]\s*[,)]")
+
+
+@lru_cache(maxsize=256)  # a defined name is met again in every formula that uses it
+def _tree(text: str) -> Node:
+    return formualizer.parse("=" + text).to_dict()
 
 
 def _nodes(node: Node) -> Iterator[Node]:
@@ -45,7 +50,7 @@ class Reader:
     def obstacle(self, text: str, inside: frozenset[str] = frozenset()) -> str | None:
         """What keeps the engine from calculating this formula, if anything."""
         try:
-            tree = formualizer.parse("=" + text).to_dict()
+            tree = _tree(text)
         except (formualizer.ParserError, formualizer.TokenizerError, ValueError):
             return "an unreadable formula"
         for node in _nodes(tree):
@@ -71,7 +76,7 @@ class Reader:
         def named(name: str) -> bool | None:
             if name not in self._defined or name in inside:
                 return None
-            return self._is_array(formualizer.parse("=" + self._defined[name]).to_dict(), inside | {name})
+            return self._is_array(_tree(self._defined[name]), inside | {name})
 
         return is_array(tree, named)
 

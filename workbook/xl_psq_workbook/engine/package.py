@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from lxml import etree
+from openpyxl import Workbook
 from openpyxl.utils.cell import coordinate_to_tuple, get_column_letter, range_boundaries
 
 from xl_psq_udfs.files import UserError
@@ -164,6 +165,12 @@ def open_archive(content: bytes) -> zipfile.ZipFile:
     if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
         raise UserError("The workbook unpacks to more than 2 GB; split it.")
     return archive
+
+
+def saved(book: Workbook) -> bytes:
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
 
 
 def with_values(content: bytes, values: Mapping[str, Mapping[Position, Any]]) -> bytes:

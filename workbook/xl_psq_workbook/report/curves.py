@@ -18,6 +18,11 @@ class Point(NamedTuple):
     interpolated: bool = False
 
 
+def allowed_error(answer: float, spare: float) -> float:
+    """How far an interpolated spare capacity may be off, beside the capacity or traffic that it gives."""
+    return min(3e-4 * answer, 1e-2 * spare)
+
+
 def along_curve(
     solve: Callable[[float], Point], places: Iterable[float], sign: int, done: Callable[[int], object]
 ) -> dict[float, Point]:
@@ -48,7 +53,7 @@ def along_curve(
         )
 
     def tolerance(index: int, spare: float) -> float:
-        return min(3e-4 * abs(ordered[index] + sign * spare), 1e-2 * spare)
+        return allowed_error(abs(ordered[index] + sign * spare), spare)
 
     seeds = np.searchsorted(logs, np.linspace(logs[0], logs[-1], 4)).clip(0, len(logs) - 1).tolist()
     for index in range(len(logs)) if len(logs) <= EXACT_UP_TO else seeds:

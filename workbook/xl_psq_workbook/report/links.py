@@ -12,6 +12,7 @@ from openpyxl.utils import get_column_letter
 
 from xl_psq import QueueError, law
 from xl_psq.syntax import quoted
+from xl_psq_udfs.cells import is_blank
 from xl_psq_udfs.files import UserError
 from xl_psq_workbook.report.quantities import (
     GROWTH,
@@ -24,7 +25,7 @@ from xl_psq_workbook.report.quantities import (
     Unreadable,
     tidy,
 )
-from xl_psq_workbook.report.tables import UNCALCULATED, Table, at_most, is_empty, tables
+from xl_psq_workbook.report.tables import UNCALCULATED, Table, at_most, tables
 
 MAX_LINKS = 500_000
 _HEADER_WITHIN = 100
@@ -90,14 +91,14 @@ def read_links(
     for offset, row in rows:
         number, cells = (
             header_row + offset,
-            {name: row[c.place] for name, c in columns.items() if c.place < len(row) and not is_empty(row[c.place])},
+            {name: row[c.place] for name, c in columns.items() if c.place < len(row) and not is_blank(row[c.place])},
         )
         name = _name(cells.pop("link", ""))
         try:
             if (
                 table.separator
                 and len(row) > len(header)
-                and (len(row) > usual or not all(map(is_empty, row[len(header) :])))
+                and (len(row) > usual or not all(map(is_blank, row[len(header) :])))
             ):
                 raise Unreadable(
                     f"Row {number} has more cells than the header; "
@@ -194,7 +195,7 @@ def _columns(header: list[Any], row: int, notes: list[str]) -> dict[str, _Column
             raise UserError(f"{where}: there are two columns for {name}; rename or remove one.")
         if name:
             columns[name] = _Column(place, factor)
-        elif not is_empty(cell):
+        elif not is_blank(cell):
             ignored.append(quoted(str(cell)))
     if missing := [name for name in _REQUIRED if name not in columns]:
         raise UserError(

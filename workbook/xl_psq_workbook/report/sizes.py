@@ -1,7 +1,7 @@
 """Reading a file of measured sizes: one column of samples, or two of a distribution function."""
 
 import re
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,10 @@ from openpyxl.utils import get_column_letter
 from xl_psq import QueueError
 from xl_psq.laws import from_cdf, from_samples
 from xl_psq.laws.measured import MAX_SAMPLES
+from xl_psq_udfs.cells import is_blank
 from xl_psq_udfs.files import UserError
 from xl_psq_workbook.report.quantities import PLAIN, SIZE, UnknownUnit, Unreadable, tidy
-from xl_psq_workbook.report.tables import Table, at_most, is_empty, tables
+from xl_psq_workbook.report.tables import Table, at_most, tables
 
 _NUMBER = re.compile(r"[+-]?[.,]?[0-9][0-9.,eE+'-]* ?([a-zA-Z]{1,5}|%)?")
 _GROUPED = re.compile(r"[0-9]{1,3}( [0-9]{3})+([.,][0-9]+)?")
@@ -30,7 +31,7 @@ def read_sizes(path: Path, unit: str | None, encoding: str | None, decimal: str 
     first = next((index for index, (_, row) in enumerate(rows) if _is_data(row)), len(rows))
     if first == len(rows):
         raise UserError(f"{path} has no sizes; give one column of sizes, or two with size and cumulative share.")
-    titles, rows = [str(cell) for _, row in rows[:first] for cell in row if not is_empty(cell)], rows[first:]
+    titles, rows = [str(cell) for _, row in rows[:first] for cell in row if not is_blank(cell)], rows[first:]
     notation, width = table.notation([row for _, row in rows], decimal), len(_filled(rows[0][1]))
     factor = _unit(unit, titles, path)
     values, bare = np.empty((len(rows), width)), False
@@ -61,7 +62,7 @@ def read_sizes(path: Path, unit: str | None, encoding: str | None, decimal: str 
 
 
 def _filled(row: list[Any]) -> list[Any]:
-    return [cell for cell in row if not is_empty(cell)]
+    return [cell for cell in row if not is_blank(cell)]
 
 
 def _is_data(row: list[Any]) -> bool:
@@ -74,16 +75,16 @@ def _is_data(row: list[Any]) -> bool:
 def _choose(path: Path, encoding: str | None, decimal: str | None, notes: list[str]) -> Table:
     """The first sheet; or the first separator that makes the file's rows two numbers each; or no separator."""
     separators = ";\t " + "," * (decimal != ",") + "|"
-    for index, table in enumerate(tables(path, encoding, [], separators)):
-        sample = [_filled(row) for row in islice(table.rows, 300)]
-        data = [row for row in sample if row and _is_data(row)]
+    for table in tables(path, encoding, notes, separators):
+        sample = list(islice(table.rows, 300))
+        data = [row for row in map(_filled, sample) if row and _is_data(row)]
         if (
             table.separator
             and table.separator != "|"
             and not (data and 2 * sum(len(row) > 1 and _is_data(row[1:]) for row in data) > len(data))
         ):
             continue
-        return next(islice(tables(path, encoding, notes, separators), index, None))
+        return table._replace(rows=chain(sample, table.rows))
     raise UserError(f"{path} has no sheets.")
 
 

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import charset_normalizer
 import openpyxl
 
+from xl_psq_udfs.cells import is_blank
 from xl_psq_udfs.files import UserError, read_file
 from xl_psq_workbook.engine.package import NOT_A_WORKBOOK, open_archive
 from xl_psq_workbook.report.quantities import Notation, decimal_mark
@@ -56,14 +57,10 @@ def tables(path: Path, encoding: str | None, notes: list[str], separators: str =
         yield Table(_split(text, separator, path), separator)
 
 
-def is_empty(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
-
-
 def at_most(rows: Iterator[list[Any]], limit: int, what: str) -> list[tuple[int, list[Any]]]:
     """The rows that are not blank, each with its offset from 1; an error as soon as there are too many."""
     filled = list(
-        islice(((offset, row) for offset, row in enumerate(rows, 1) if not all(map(is_empty, row))), limit + 1)
+        islice(((offset, row) for offset, row in enumerate(rows, 1) if not all(map(is_blank, row))), limit + 1)
     )
     if len(filled) > limit:
         raise UserError(f"There are more than {limit:,} {what}; split the file.")

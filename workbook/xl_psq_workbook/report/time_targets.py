@@ -8,7 +8,7 @@ import numpy as np
 
 from xl_psq import QueueError, law
 from xl_psq.link.sizing import TimeTarget
-from xl_psq_workbook.report.curves import EXACT_UP_TO, Point, along_curve
+from xl_psq_workbook.report.curves import EXACT_UP_TO, Point, allowed_error, along_curve
 from xl_psq_workbook.report.links import Link
 
 
@@ -114,6 +114,6 @@ def _read_backwards(needs: dict[float, Point], capacities: set[float]) -> dict[f
         above = int(np.searchsorted(totals, capacity))
         if 0 < above < len(totals):
             spare, most = max(spares[above - 1 : above + 1]), capacity - spares[above]
-            if spare < most and abs(spares[above] - spares[above - 1]) <= min(3e-4 * most, 1e-2 * spare):
+            if spare < most and abs(spares[above] - spares[above - 1]) <= allowed_error(most, spare):
                 found[capacity] = Point(float(spare), "", interpolated=True)
     return found

@@ -1,6 +1,5 @@
 """Writing the report, a row at a time."""
 
-import io
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,7 +14,7 @@ from openpyxl.utils import get_column_letter
 
 from xl_psq import __version__, law
 from xl_psq_workbook import style
-from xl_psq_workbook.engine.package import Position, with_values
+from xl_psq_workbook.engine.package import Position, saved, with_values
 from xl_psq_workbook.report.assessment import MEETS, OVERLOADED, SOON, STATUSES, Finding
 from xl_psq_workbook.report.columns import COLUMNS
 from xl_psq_workbook.report.links import BadRow
@@ -105,13 +104,8 @@ def write(
         _write_bad_rows(_Sheet(book, "Bad rows", (10, 30, 110)), bad)
     long_laws = _write_assumptions(_Sheet(book, "Assumptions", (30, 120)), facts, findings)
     _write_links(ranked, findings, long_laws, done)
-    content = io.BytesIO()
-    book.save(content)
-    return (
-        with_values(content.getvalue(), {"Summary": summary.stored, "Links": ranked.stored})
-        if live
-        else content.getvalue()
-    )
+    content = saved(book)
+    return with_values(content, {"Summary": summary.stored, "Links": ranked.stored}) if live else content
 
 
 def _write_links(
@@ -169,10 +163,9 @@ def _write_summary(page: _Sheet, findings: Sequence[Finding], bad: int) -> None:
                 for c, mirror in zip(columns, mirrors, strict=True)
             )
         )
-    if findings:
-        _add_bars(
-            page, "Headroom of the most urgent links", "growth of traffic that the target allows", top, 6, "H14", 10
-        ).y_axis.number_format = "0%"
+    _add_bars(
+        page, "Headroom of the most urgent links", "growth of traffic that the target allows", top, 6, "H14", 10
+    ).y_axis.number_format = "0%"
 
 
 def _add_bars(

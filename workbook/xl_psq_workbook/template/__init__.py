@@ -1,10 +1,9 @@
 """The template workbook, in two editions: one for the add-in, and one whose functions are named LAMBDAs."""
 
-import io
-
 from openpyxl import Workbook
 
 from xl_psq_workbook import style
+from xl_psq_workbook.engine.package import saved
 from xl_psq_workbook.engine.recalculation import recalculated
 from xl_psq_workbook.template import calculator, exact, guide, lambdas, models, sizing, tables
 
@@ -33,9 +32,7 @@ def formulas_only(edition: str = "addin") -> bytes:
     guide.add_start(book, pages, has_addin)
     if not has_addin:
         lambdas.define(book)
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+    return saved(book)
 
 
 def build(edition: str = "addin") -> bytes:

@@ -15,6 +15,7 @@ from xl_psq_workbook.template.page import Page
 
 _TABLE_CORNERS = {"SDPS_SIMULATE": (2, 2), "PS_TRACE": (1, 1)}
 
+_TALL_RESULTS = {"PSQ_WHY": 55, "SVC_SAMPLES": 42, "SVC_CDF": 42}
 _ADDIN_HELP = (
     "Excel on Windows, or LibreOffice Calc 25.2 or later: run  xl-psq setup  in a terminal, then restart the program. "
     "If cells still show #NAME?, run  xl-psq doctor.",
@@ -53,14 +54,7 @@ def add_functions(book: Workbook, limits: Mapping[str, str] | None) -> Page:
             page.put(page.row, 2, f"{function.help} {(limits or {}).get(function.name, '')}".strip(), "words")
             page.put(page.row, 3, example, "words")
             page.put(page.row, 4, "=" + example, "words", "0.0#####")
-            page.make_room(
-                page.row,
-                55
-                if function.name == "PSQ_WHY"
-                else 42
-                if function.name.startswith("SVC_") and "(values" in function.signature
-                else 0,
-            )
+            page.make_room(page.row, _TALL_RESULTS.get(function.name, 0))
             page.row += 1
     return page
 

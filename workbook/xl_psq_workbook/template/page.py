@@ -67,11 +67,11 @@ class Page:
             self.sheet.add_data_validation(check)
         return address
 
-    def title(self, text: str, explanation: str, span: int | None = None) -> None:
+    def title(self, text: str, explanation: str) -> None:
         self.put(1, 1, text, "title")
         self.make_room(1, 26)
         self.row = 2
-        self.note(explanation, span, "text")
+        self.note(explanation, "text")
 
     def heading(self, text: str, new_page: bool = False) -> None:
         if new_page:
@@ -80,8 +80,8 @@ class Page:
         self.make_room(self.row + 1, 20)
         self.row += 2
 
-    def note(self, text: str, span: int | None = None, look: str = "note") -> None:
-        self.put(self.row, 1, text, look, span=span or len(self._widths))
+    def note(self, text: str, look: str = "note") -> None:
+        self.put(self.row, 1, text, look, span=len(self._widths))
         self.row += 1
 
     def ask(
