@@ -81,6 +81,7 @@ def test_errors_blanks_and_ranges(calc_profile):
         'PS_ES2(A1,SVC("exp",1))': exact, 'PS_ES2(A1,"exp(1)",A3)': "#VALUE!",
         'PS_ES2(A1,"exp(1)",IF(A3="","",A3))': exact, 'PS_SCV(A1,"exp(1)","0")': 0.5, "FB_ES(0.25,1,0.5,,A3)": 4,
         'LEFT(PSQ_WHY("PS_ES2",A1,"exp(1)",A3),26)': "Calc cannot tell a blank x",
+        'LEFT(PSQ_WHY("=PS_ES2",A1,"exp(1)",A3),26)': "Calc cannot tell a blank x",
     }  # fmt: skip
     for row, formula in enumerate(cases, 1):
         sheet.cell(row, 2, "=" + formula)

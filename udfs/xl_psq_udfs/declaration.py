@@ -79,6 +79,11 @@ FUNCTIONS: dict[str, SheetFunction] = {}
 """Every declared function, by name. Importing `xl_psq_udfs` fills it."""
 
 
+def named(text: str) -> SheetFunction | None:
+    """The function that a user means by this name."""
+    return FUNCTIONS.get(text.strip().lstrip("=").upper())
+
+
 class Family:
     """A group of functions with a common title. Call it to declare one."""
 

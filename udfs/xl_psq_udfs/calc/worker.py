@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from xl_psq_udfs.cells import VALUE, Grid, as_grid
-from xl_psq_udfs.declaration import FUNCTIONS, Kind, SheetFunction
+from xl_psq_udfs.declaration import FUNCTIONS, Kind, SheetFunction, named
 from xl_psq_udfs.evaluation import evaluate
 
 
@@ -16,7 +16,7 @@ def answer(name: str, arguments: Sequence[Any]) -> Grid:
     if function.takes_rest:
         arguments = [*arguments[:-1], *arguments[-1]]
     if name == "PSQ_WHY":
-        asked = FUNCTIONS.get(str(as_grid(arguments[0])[0][0]).strip().upper())
+        asked = named(str(as_grid(arguments[0])[0][0]))
         if asked and (reason := _doubtful_zero(asked, arguments[1:])):
             return [[reason]]
     elif _doubtful_zero(function, arguments):

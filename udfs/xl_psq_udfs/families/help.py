@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from xl_psq import InputError, __version__
 from xl_psq.syntax import quoted
 from xl_psq_udfs.cells import Failure, Grid, as_grid
-from xl_psq_udfs.declaration import FUNCTIONS, Family, Kind
+from xl_psq_udfs.declaration import FUNCTIONS, Family, Kind, named
 from xl_psq_udfs.evaluation import evaluate
 
 declare = Family("Help")
@@ -18,7 +18,7 @@ def PSQ_WHY(
     *arguments: Annotated[Any, Kind.REST, "The arguments that the function was given."],
 ) -> Grid:
     """OK if the function accepts these arguments; otherwise one sentence with the cause of its error and the remedy."""
-    function = FUNCTIONS.get(name.strip().lstrip("=").upper())
+    function = named(name)
     if function is None:
         near = difflib.get_close_matches(name.upper(), FUNCTIONS, 1, 0.0)
         raise InputError(f"{quoted(name)} is not an xl-psq function; the nearest is {near[0]}.")
