@@ -18,7 +18,14 @@ from xl_psq.sdps.occupancy import Occupancy, occupancy
 from xl_psq.sdps.sharing import Sharing
 
 MAX_SERVERS = 1000
-_MAX_WORK = 1.5e10
+_MAX_WORK = 1.5e10  # steps times states: about half a minute
+_LEAST_STATES = 4000  # a step with fewer costs as much, in overhead
+_CANCELLING = 1e-5  # a variance this far below the bend's would lose five digits if it were split into two parts
+_RARITY = 26  # counts less likely than e to minus this add nothing at the accuracy of 1e-6
+_MOST_RATE = 100_000  # beyond it the points in u would pass 1,500
+_FEWEST_POINTS, _POINTS_A_ROOT = 24, 5  # Chebyshev points crowd at 0, so a decay at rate r needs about 5 √r of them
+_SPARE_DEVIATIONS, _SPARE_STEPS = 8, 20  # beyond the mean number of steps, the Poisson tail is below rounding
+_WIDEST_EXPONENT = 600  # e^709 overflows
 
 
 @single_threaded
@@ -35,11 +42,11 @@ def variance_ratio(load: float, rule: Sharing, x: float) -> float:
     listed = np.arange(rule.threshold)
     bend = rule.slowdown(listed) - (listed + 1) / rule.capacity
     probs = np.exp(counts.log_probability(listed))
-    light = counts.slowdown_variance < 1e-5 * (probs @ bend**2)
-    size = counts.likely_counts(26)[1] if light else rule.threshold
+    light = counts.slowdown_variance < _CANCELLING * (probs @ bend**2)
+    size = counts.likely_counts(_RARITY)[1] if light else rule.threshold
     fastest = load * float(rule.slowdown(np.arange(size + 1)).max()) + size
-    require(fastest <= 100_000, "These rates differ too much for the deterministic chain.", LimitError)
-    u, integral = _chebyshev(24 + int(5 * math.sqrt(x * fastest)), x)
+    require(fastest <= _MOST_RATE, "These rates differ too much for the deterministic chain.", LimitError)
+    u, integral = _chebyshev(_FEWEST_POINTS + int(_POINTS_A_ROOT * math.sqrt(x * fastest)), x)
     if light:
         levels = np.arange(size)
         slowdowns, probs = rule.slowdown(levels), np.exp(counts.log_probability(levels))
@@ -84,10 +91,10 @@ def _products(load: float, counts: Occupancy, f: Array, u: Array, stay_below: in
     births = np.where(total < stay_below, counts.rule.slowdown(total), 0.0)
     pace = 1 + births.max()
     expected = load * pace * u
-    steps = int(expected[-1] + 8 * math.sqrt(expected[-1]) + 20)
-    require(steps * max(size**2, 4000) <= _MAX_WORK, "The deterministic chain is past the limit.", LimitError)
+    steps = int(expected[-1] + _SPARE_DEVIATIONS * math.sqrt(expected[-1]) + _SPARE_STEPS)
+    require(steps * max(size**2, _LEAST_STATES) <= _MAX_WORK, "The deterministic chain is past the limit.", LimitError)
     start = counts.log_probability(old) - _log_poisson(old, load)
-    require(np.ptp(start) < 600, "These rates differ too much for the deterministic chain.", LimitError)
+    require(np.ptp(start) < _WIDEST_EXPONENT, "These rates differ too much for the deterministic chain.", LimitError)
 
     at_end = np.append(f, np.zeros(size))[total]
     stay, rise = ((pace - 1 - births) * (total < stay_below) / pace).ravel(), (births / pace).ravel()
