@@ -106,7 +106,7 @@ class _Sojourn(InvertedTail):
     def guess(self, p: float) -> float:
         return (1 + self._queue.round) / (1 - self._queue.rho)
 
-    def least_terms(self, reach: float) -> float:
+    def least_terms(self, reach: float, level: int) -> float:
         sharp = [each.mean for each in (self._queue.service, *self._queue.permanents) if len(each.shape.knots)]
         return min(3 * reach / max(sharp), 200) if sharp else 0.0
 

@@ -8,6 +8,7 @@ from pytest import approx
 
 from tests.support.data import GENERAL, LAWS, measured_laws
 from xl_psq import LimitError, law, mg1, sdps
+from xl_psq.laws import from_samples
 from xl_psq.sdps.simulation import quantile, sample_sojourns
 
 NEARLY_ONE_SERVER = "rates([1.0000000001 0.5])"  # one server in effect, but solved as a Markov chain
@@ -160,3 +161,9 @@ def test_limits_are_refused():
 def test_a_piece_as_narrow_as_rounding_keeps_its_probability(width):
     narrow, step = (f"piecewise([1 {end!r} 2 3], [0 0.5 0.5 1])" for end in (1 + width, 1))
     assert mg1.tail(0.7, narrow, 4.3) == approx(mg1.tail(0.7, step, 4.3), rel=1e-5)
+
+
+@pytest.mark.parametrize(("rho", "count", "digits"), [(0.98, 20, 9), (0.5, 12, 1)])
+def test_a_small_sample_of_sizes_against_simulation(rho, count, digits):
+    sizes = from_samples(np.random.default_rng(3).lognormal(0, 1, count).round(digits))
+    assert_tails_match_simulation(rho, sizes, None, jobs=int(3e5 * (1 - rho)))

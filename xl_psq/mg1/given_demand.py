@@ -16,6 +16,15 @@ from xl_psq.numerics.tails import FUZZ, KINKED, ROUGH, Atoms, SteppedTail
 
 _FINEST = 2000  # the most ripples that a Fourier series is asked to resolve
 _NARROW = 0.03  # a law with a smaller scv acts as one size does
+_TERMS_A_RIPPLE = 4  # the filter passes only the lower half of the terms, and a ripple's first overtone counts too
+_HARMLESS_RIPPLES = 30_000  # so many in the reach move a percentile by less than its accuracy
+_MOST_TERMS_FOR_SIZES = 1000  # ripples finer than these resolve are damped by the many arrivals that make them
+_FAINT_ATOM = 1e-5  # a tenth of the accuracy of a tail
+_RESONANCE = 0.55  # share of the jobs in step; with fewer, the others blur the ripple faster than it forms
+_NEVER = 8  # standard deviations below the mean at which a normal lower tail is below rounding
+_FAR_BELOW = 12  # times smaller than x is a size whose steps no longer couple two terms of the transform
+_KEPT_SPLITS = 8  # more than one search visits
+_RARITY = 32  # a tail below e to minus this is 0
 
 
 def most_slowdown(rho: float, copies: int, rarity: float) -> float:
@@ -44,23 +53,32 @@ class _Part(SteppedTail):
     def guess(self, p: float) -> float:
         return self._copies * self._x / (1 - self._rho)
 
-    def least_terms(self, reach: float) -> float:
-        return max(
-            self._terms_for_sizes(reach), 4 * reach / self._x * (self._without is not None or self._rippled(reach))
-        )
+    def least_terms(self, reach: float, level: int) -> float:
+        is_rippled = self._without is not None or (level > 0 and self._rippled(reach))
+        return max(self._terms_for_sizes(reach), _TERMS_A_RIPPLE * reach / self._x * is_rippled)
 
     def _terms_for_sizes(self, reach: float) -> float:
         """Equal or nearly equal sizes below x put ripples on the distribution, one size apart."""
         sizes = self._shape.atoms.places
         spacing = sizes[0] if len(sizes) else 1.0 if self._shape.scv < _NARROW else math.inf
-        if spacing >= self._x or reach >= 30_000 * spacing:
+        if spacing >= self._x or reach >= _HARMLESS_RIPPLES * spacing:
+            return 0.0
+        terms = min(_TERMS_A_RIPPLE * reach / spacing, _MOST_TERMS_FOR_SIZES)
+        if len(sizes) and not self._resonates(reach, terms):
             return 0.0
         if len(sizes) and lattice_step(sizes[sizes < self._x], max(3 * reach, self._x)):
             # Every atom is known then, and what they leave of the ripples is a small part of them.
             places, masses = self.atoms(reach)
-            if masses[places > self.origin + reach / 2].max(initial=0) < 1e-5:
+            if masses[places > self.origin + reach / 2].max(initial=0) < _FAINT_ATOM:
                 return 0.0
-        return min(4 * reach / spacing, 1000)
+        return terms
+
+    def _resonates(self, reach: float, terms: float) -> bool:
+        """Whether the sizes below x, having fallen out of step, come back into it at a frequency of these terms."""
+        sizes, masses = (part[self._shape.atoms.places < self._x] for part in self._shape.atoms)
+        frequencies = math.pi / reach * np.arange(2 * terms)
+        in_step = np.cos(np.outer(frequencies, sizes)) @ masses / self._shape.nonzero
+        return bool((in_step - np.minimum.accumulate(in_step).clip(0)).max() > _RESONANCE)
 
     def _rippled(self, reach: float) -> bool:
         return False
@@ -100,11 +118,11 @@ class GivenDemand(_Part):
         self._mean = copies * x / (1 - rho)
         self._deviation = self._mean * math.sqrt(surplus(rho, shape, 2, x) / copies)
         # S(x) is infinitely divisible with positive jumps, so its lower tail is lighter than a normal one.
-        if self._mean - 16 * self._deviation > self.origin:
-            self.origin, self.start = self._mean - 16 * self._deviation, self._mean - 8 * self._deviation
+        if self._mean - 2 * _NEVER * self._deviation > self.origin:
+            self.origin, self.start = self._mean - _NEVER * self._deviation * np.array([2, 1])
         # A size not far below x would give two terms steps that cancel only in their sum.
         places = shape.atoms.places
-        self._separable = shape.scv >= _NARROW and not np.any((places > x / 12) & (places < x * (1 - FUZZ)))
+        self._separable = shape.scv >= _NARROW and not np.any((places > x / _FAR_BELOW) & (places < x * (1 - FUZZ)))
         self._splits: dict[int, tuple[_Part, _Part]] = {}
 
     def guess(self, p: float) -> float:
@@ -124,17 +142,17 @@ class GivenDemand(_Part):
         return reach < _FINEST * self._x and self._ripple(self.origin + reach / 2) > self.accuracy.relative / 100
 
     def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
-        if t > self._x * most_slowdown(self._rho, self._copies, 32):
+        if t > self._x * most_slowdown(self._rho, self._copies, _RARITY):
             return 0.0, 0.0
         count = round(t / self._x) - self._copies
-        if count >= _FINEST / 2:
+        if count >= _FINEST / 2 or (level == 0 and self._rippled(t - self.origin)):  # the ripples are not resolved
             value, error = super().estimate(t, level, alone)
             return value, error + abs(value) * self._ripple(t)
         worthwhile = level > 1 or (level == 1 and self._rippled(t - self.origin))
         if not (worthwhile and count > 0 and self._separable and self.origin == self.start):
             return super().estimate(t, level, alone)
         if count not in self._splits:
-            if len(self._splits) > 8:
+            if len(self._splits) > _KEPT_SPLITS:
                 self._splits.clear()
             model = self._rho, self._shape, self._x, self._copies
             self._splits[count] = _Part(*model, without=count), _Part(*model, only=count)

@@ -28,6 +28,17 @@ _FEWEST_TERMS = 176  # the 128 that serve an octave at a stretch of 3, with room
 _MOST_TERMS = 700  # a law with corners gets more as the outer series does, until the cost outweighs the gain
 _REACHES = (1.0, 1.13, 1.27)  # contours whose nodes differ, so that one of them keeps clear of the pole
 _BLOCK = 256  # nodes at which the law's transform is cached together
+_MOST_STEPS = 500  # towards the growing root; the secant method needs about ten, and the contraction hundreds
+_ROUNDING, _STALLED = 2e-15, 1e-13  # a miss that ends the search at once, and one that does if no step improves it
+_BACKING_OFF = 3  # a failed step is shortened by this factor, until it is the contraction's
+_RADIUS = 2e-3  # of the circle of four points that gives a derivative, whose error is its fourth power
+_SWAMPING = 200  # an exponent that hides all other terms, and does not yet overflow
+_OUTER_TERMS_AN_INNER = 8  # the inner series need only resolve the law's corners, and the outer one their sums
+_CLEAR = 0.4  # a pole this far from a node, in units of one over the reach, costs no digit
+_FARTHEST_WINDOW = 16  # times the number of nodes s; the spectrum has died out before a window further off
+_WINDOW_BLOCK = 160  # nodes s that share a window: about its own width, so that sharing at most doubles it
+_POLISH = 1e-3  # a longer Newton step means that two roots nearly coincide, and would spoil both
+_DISTINCT = 1e-10  # if the residues sum to D(0, s) this closely, the roots were told apart
 
 
 def growth_root(exponent: Callable[[Array], Array], s: Array, guess: Array) -> tuple[Array, Array]:
@@ -39,22 +50,22 @@ def growth_root(exponent: Callable[[Array], Array], s: Array, guess: Array) -> t
     q, slope = guess.astype(complex), np.ones(len(s), complex)
     miss = exponent(q) - s
     active = np.arange(len(s))
-    for _ in range(500):
+    for _ in range(_MOST_STEPS):
         here, old_miss = q[active], miss[active]
         trial = here - old_miss / slope[active]
         trial = np.where(trial.real >= s[active].real, trial.real, (here.real + s[active].real) / 2) + 1j * trial.imag
         new_miss = exponent(trial) - s[active]
         better = np.abs(new_miss) < np.abs(old_miss)
-        settled = np.abs(new_miss) <= 2e-15 * np.abs(s[active])
-        settled |= ~better & (np.abs(old_miss) <= 1e-13 * np.abs(here))
+        settled = np.abs(new_miss) <= _ROUNDING * np.abs(s[active])
+        settled |= ~better & (np.abs(old_miss) <= _STALLED * np.abs(here))
         moved = better & (trial != here) & (new_miss != old_miss)
-        cautious = np.where(np.abs(slope[active]) < 0.3, 3 * slope[active], 1)
+        cautious = np.where(np.abs(slope[active]) < 1 / _BACKING_OFF, _BACKING_OFF * slope[active], 1)
         slope[active] = np.where(moved, (new_miss - old_miss) / np.where(moved, trial - here, 1), cautious)
         q[active], miss[active] = np.where(better, trial, here), np.where(better, new_miss, old_miss)
         active = active[~settled]
         if not len(active):
             around = np.array([1, 1j, -1, -1j])
-            radius = 2e-3 * q.real
+            radius = _RADIUS * q.real
             return q, (exponent(q[:, None] + radius[:, None] * around) @ around.conj()) / (4 * radius)
     raise LimitError("The busy-period equation did not converge; try a lower load.")
 
@@ -98,7 +109,7 @@ class Transform:
             limit = _NEGLIGIBLE if root[0].real > 0 else -_NEGLIGIBLE
             live = np.searchsorted(x, (limit / root.real).max())
             term = np.multiply.outer(x[:live], root)
-            np.minimum(term.real, 200, out=term.real)
+            np.minimum(term.real, _SWAMPING, out=term.real)
             np.exp(term, out=term)
             rise[:live] += (term - 1) * residue
             rise[live:] += math.expm1(limit) * residue
@@ -138,31 +149,34 @@ class Transform:
         of s gets those two windows.
         """
         s, root = self._s, self._roots[:, 0]
-        width = min(max(_FEWEST_TERMS, len(s) // 8), _MOST_TERMS) if self._cornered else _FEWEST_TERMS
+        width = (
+            min(max(_FEWEST_TERMS, len(s) // _OUTER_TERMS_AN_INNER), _MOST_TERMS) if self._cornered else _FEWEST_TERMS
+        )
 
         def clearance(contour: Contour) -> float:
             """Taking the pole out cancels if it lies close to a node."""
             nearest = contour.node(np.rint(root.imag / contour.spacing))
-            return min(np.abs(nearest - root).min() * contour.reach, 0.4)
+            return min(np.abs(nearest - root).min() * contour.reach, _CLEAR)
 
         contour = max((Contour(top * shift, width, _STRETCH) for shift in _REACHES), key=clearance)
         centres = root.imag / contour.spacing
-        if not self._cornered or np.abs(centres).max() > 16 * len(s):
+        if not self._cornered or np.abs(centres).max() > _FARTHEST_WINDOW * len(s):
             centres = 0 * centres
         count = _BLOCK * (int(np.abs(centres).max() + width + 1) // _BLOCK + 1)
         known = [_remainders(self._shape, contour.reach, first) for first in range(0, count, _BLOCK)]
         nodes = contour.node(np.arange(count))
         upper = (1 - self._rho) * nodes + self._rho * (np.concatenate(known) - self._left_out(nodes))
         rest = np.empty((len(x), len(s)), complex)
-        for block in np.array_split(np.arange(len(s)), len(s) // 160 + 1):
+        for block in np.array_split(np.arange(len(s)), len(s) // _WINDOW_BLOCK + 1):
             low, high = centres[block].min(), centres[block].max()
             k = np.union1d(np.arange(-width, width + 1), np.arange(int(low) - width, int(high) + width + 1))
             window = 1 - (1 - taper(np.abs(k) / width)) * (1 - taper(np.abs(k - np.clip(k, low, high)) / width))
-            q, exponent = contour.node(k)[:, None], upper[np.abs(k)]
-            exponent = np.where(k < 0, exponent.conj(), exponent)[:, None]
-            spectrum = exponent / q / ((1 - self._rho) * q) * s[block] / (exponent - s[block])
-            spectrum += 1 / q - self._residues[block, 0] / (q - root[block])
-            rest[:, block] = (np.exp(np.outer(x, q)) * (window / contour.period)) @ spectrum
+            q, exponent = contour.node(k), upper[np.abs(k)]
+            exponent = np.where(k < 0, exponent.conj(), exponent)
+            waves = np.exp(np.outer(x, q)) * (window / contour.period)
+            whole = (waves * (exponent / q / ((1 - self._rho) * q))) @ np.reciprocal(exponent[:, None] - s[block])
+            pole = waves @ np.reciprocal(q[:, None] - root[block])
+            rest[:, block] = (waves @ (1 / q))[:, None] + whole * s[block] - pole * self._residues[block, 0]
         return rest
 
     @property
@@ -195,7 +209,7 @@ def _all_roots(rho: float, phases: Phases, s: Array) -> tuple[Array, Array] | No
                 value, slope = value + phases.start[i] * stage, slope + phases.start[i] * stage_slope
             derivative = 1 - rho + rho * q * (2 * value + q * slope)
             step = ((1 - rho) * q + rho * q * q * value - s[:, None]) / derivative
-            q = np.where(np.abs(step) < 1e-3 * np.abs(q), q - step, q)
+            q = np.where(np.abs(step) < _POLISH * np.abs(q), q - step, q)
     derivative = np.where(np.isfinite(derivative), derivative, 1e300)
     at_zero = ((s[:, None] / q) ** 2 / derivative).sum(axis=1)  # (1 - rho) D(0, s)
-    return (q, derivative) if np.abs(at_zero - (1 - rho)).max() <= 1e-10 else None
+    return (q, derivative) if np.abs(at_zero - (1 - rho)).max() <= _DISTINCT else None

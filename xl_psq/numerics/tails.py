@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,16 @@ FUZZ = 1e-13
 
 EXTREME = 1e-6
 """Percentiles are offered from this probability to one minus it."""
+
+_MOST_WIDENINGS = 80  # of a bracket, enough to cross the whole range of floating point
+_GENTLE_WIDENINGS = 8  # at most doublings, because a solver may be slow far from its answer; then a millionfold
+_CAUTION = 5  # an estimated error is usually at least this many times the true one
+_SEARCH_STEPS = 1.06, 1.01  # first widening of the bracket: around a guess, and around the level before's answer
+_GAIN_A_LEVEL = 4  # a level doubles the terms, which quarters the error beside a kink
+_ONE_TIME = 48, 2  # terms and stretch of the first contour for one time, which give about eight digits
+_ONE_OCTAVE = 128, 3  # the same for all the times in an octave
+_KEPT_CONTOURS = 64  # more than one search visits; bounds the memory of a tail that a whole sheet shares
+_ATOM_HORIZON = 1.5  # times the reach: atoms beyond it are too far from any time to slow the series
 
 
 class Accuracy(NamedTuple):
@@ -50,9 +61,10 @@ def crossing(
     falling: Callable[[float], float], guess: float, step: float, least: float = 0.0, rtol: float = 1e-13
 ) -> float:
     """Where a falling function passes zero, searching outwards from `guess`; `least` if it is not above zero there."""
+    falling = cache(falling)  # Brent's method starts by asking for both ends again
     low = high = max(guess, least)
     upwards = falling(low) > 0
-    for count in range(80):
+    for count in range(_MOST_WIDENINGS):
         if upwards:
             low, high = high, high * step
         elif low <= least:
@@ -63,7 +75,7 @@ def crossing(
             break
         if (falling(high if upwards else low) > 0) != upwards:
             return scipy.optimize.brentq(falling, low, high, xtol=1e-305, rtol=rtol, maxiter=400)
-        step = min(step * step, 2.0 if count < 8 else 1e6)
+        step = min(step * step, 2.0 if count < _GENTLE_WIDENINGS else 1e6)
     raise LimitError("The answer is too large or too small to find; try less extreme inputs.")
 
 
@@ -98,9 +110,8 @@ class Tail(ABC):
             attempts.append((error, value))
             if error <= min(relative * abs(value) + floor, ceiling):
                 break
-        # The estimate of the error is a cautious one, so the best level may miss the aim by a little.
         error, value = min(attempts)
-        if error <= max(min(5 * (relative * abs(value) + floor), ceiling), fallback):
+        if error <= max(min(_CAUTION * (relative * abs(value) + floor), ceiling), fallback):
             return min(float(value), 1.0) if value > error + (floor / 10 if error else 0) else 0.0
         raise LimitError("The tail did not converge: t is at or near a very steep step, so move it slightly.")
 
@@ -124,7 +135,7 @@ class Tail(ABC):
             def excess(t: float, level: int = level) -> float:
                 return self.estimate(t, level, alone=False)[0] - target
 
-            t = crossing(excess, t, 1.01 if level else 1.06, least * (1 + margin / 4))
+            t = crossing(excess, t, _SEARCH_STEPS[level > 0], least * (1 + margin / 4))
             before, error_before = self.estimate(t * (1 - margin), level, alone=False)
             after, error_after = self.estimate(t * (1 + margin), level, alone=False)
             is_not_earlier = before - error_before >= target or t * (1 - margin) < least
@@ -145,11 +156,14 @@ class Mixture(Tail):
         self.start = min(part.start for _, part in parts) if sum(weight for weight, _ in parts) > 1 - 1e-12 else 0.0
 
     def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+        """A part is refined, up to the level, only until its share of the error is small enough for that level."""
         total = total_error = 0.0
+        count, (relative, floor, ceiling, _, _) = len(self._parts), self.accuracy
         for weight, part in self._parts:
-            for own_level in range(level * (len(self._parts) == 1), min(level + 1, part.levels)):
+            for own_level in range(level * (count == 1), min(level + 1, part.levels)):
                 value, error = part.estimate(t, own_level, alone)
-                if weight * error * len(self._parts) <= self.accuracy.floor / 2:
+                allowed = min(relative * abs(value) * weight, ceiling / count) / _GAIN_A_LEVEL**level
+                if weight * error <= max(allowed, floor / count / 2):
                     break
             total, total_error = total + weight * value, total_error + weight * error
         return total, total_error
@@ -179,19 +193,19 @@ class InvertedTail(Tail):
         """The part of P(T > t) that is not inverted."""
         return 0.0
 
-    def least_terms(self, reach: float) -> float:
+    def least_terms(self, reach: float, level: int) -> float:
         """Terms for each `reach` of period, where fewer could miss fine structure and not notice."""
         return 0.0
 
     def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
         span = t - self.origin
-        reach, terms, stretch = (span, 48, 2) if alone else (octave(span), 128, 3)
+        reach, terms, stretch = (span, *_ONE_TIME) if alone else (octave(span), *_ONE_OCTAVE)
         if span <= 0:
             return 1.0, 0.0
-        skipped = math.ceil(math.log2(max(self.least_terms(reach) * stretch / terms, 1)))
+        skipped = math.ceil(math.log2(max(self.least_terms(reach, level) * stretch / terms, 1)))
         contour = Contour(reach, terms << min(level + skipped, self.levels - 1 + alone), stretch)
         if contour not in self._transforms:
-            if len(self._transforms) > 64:
+            if len(self._transforms) > _KEPT_CONTOURS:
                 self._transforms.clear()
             self._transforms[contour] = self.complement(contour) / contour.nodes
         value, error = contour.invert(self._transforms[contour], span)
@@ -226,7 +240,7 @@ class SteppedTail(InvertedTail):
     def atoms(self, reach: float) -> Atoms:
         top = octave(reach * (1 - FUZZ))
         if top not in self._atoms:
-            self._atoms[top] = self.find_atoms(self.origin + 1.5 * top)
+            self._atoms[top] = self.find_atoms(self.origin + _ATOM_HORIZON * top)
         return self._atoms[top]
 
     def complement(self, contour: Contour) -> Array:
