@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from xl_psq.numerics.quadrature import panels
 from xl_psq.numerics.tails import FUZZ, Atoms, crossing
 
 _ON_THE_EDGE = 1e-11  # probabilities this close are equal: they have been summed, and written as text
+_TINIEST = 1e-280  # leaves room to multiply before underflow
 _NARROWEST_GAP = 1e-4  # relatively; a narrower one moves no percentile by its accuracy
 
 
@@ -96,11 +97,7 @@ class Shape(ABC):
 
     def quantile(self, p: float) -> float:
         """The least x with P(X <= x) >= p, or 0 if that is too small to calculate with."""
-        if self.tail(1e-280) <= 1 - p + 1e-15:
-            return 0.0
-        x = crossing(lambda x: float(self.tail(x)) - (1 - p + 1e-15), 1.0, 2.0, least=1e-280)
-        places = self.atoms.places
-        return float(next(iter(places[np.abs(places - x) <= 1e3 * FUZZ * x]), x))
+        return _quantile(self, p)
 
     def rule(self, low: float, high: float, step: float, order: int, cuts: Numbers = ()) -> tuple[Array, Array]:
         """Nodes and weights for integrating against the density on [low, high].
@@ -116,6 +113,16 @@ class Shape(ABC):
         nodes, weights = (part.ravel() for part in panels(edges[:-1], edges[1:], order))
         weights = weights * self.density(nodes)
         return nodes[weights > 0], weights[weights > 0]
+
+
+@lru_cache(maxsize=256)
+def _quantile(shape: Shape, p: float) -> float:
+    """A search for a capacity asks for the same few at every step."""
+    if shape.tail(_TINIEST) <= 1 - p + 1e-15:
+        return 0.0
+    x = crossing(lambda x: float(shape.tail(x)) - (1 - p + 1e-15), 1.0, 2.0, least=_TINIEST)
+    places = shape.atoms.places
+    return float(next(iter(places[np.abs(places - x) <= 1e3 * FUZZ * x]), x))
 
 
 @dataclass(frozen=True)

@@ -63,15 +63,21 @@ class Cells:
     def __init__(self, load: float, rule: Sharing, counts: Array, matrix: Array, degree: int) -> None:
         removals, degrees = removal_operators(len(matrix) - 1, degree)
         mass, flux, position, pull = _cell_sums(load, rule, counts, degree)
-        generator = _assembled(matrix, removals, degrees, flux, position, np.diff(counts))
+        rows, columns, rates = _assembled(matrix, removals, degrees, flux, position, np.diff(counts))
         mass = mass[:, degrees].ravel()
         kept = np.flatnonzero(mass > 0)  # n jobs have no polynomial of a degree above n
-        scaling = scipy.sparse.diags(mass[kept] ** -0.5)
-        self.generator: Sparse = (scaling @ generator[kept][:, kept] @ scaling).tocsc()
+        rows, columns, rates = (part[(mass[rows] > 0) & (mass[columns] > 0)] for part in (rows, columns, rates))
+        places = np.searchsorted(kept, rows), np.searchsorted(kept, columns)
+        scaled = rates / np.sqrt(mass[rows]) / np.sqrt(mass[columns])
+        self.generator: Sparse = scipy.sparse.csc_matrix((scaled, places), shape=(len(kept), len(kept)))
         # A node's own slowdown gives too much variance, and the mean around it as much too little.
         self.slowdown: Array = np.repeat(rule.slowdown(counts) + pull / 2, len(degrees))[kept]
         root = np.sqrt(mass * np.tile(degrees == 0, len(counts)))[kept]
         self.root: Array = root / np.linalg.norm(root)
+        # A mode that is coupled antisymmetrically changes its sign when time runs backwards.
+        is_odd = matrix[0, 1:] * matrix[1:, 0] < 0
+        odd_degrees = np.rint((removals[is_odd] ** 2).sum(axis=(0, 1)))
+        self.signs: Array = np.tile((-1.0) ** odd_degrees, len(counts))[kept]
         self.mean = float(self.root**2 @ self.slowdown)
         self.centred: Array = self.root * (self.slowdown - self.mean)
 
@@ -107,8 +113,10 @@ def _cell_sums(load: float, rule: Sharing, counts: Array, degree: int) -> tuple[
     return mass, flux, position, pull / np.where(mass[:, 0] > 0, mass[:, 0], 1)
 
 
-def _assembled(matrix: Array, removals: Array, degrees: Array, flux: Array, position: Array, sizes: Array) -> Sparse:
-    """The sum over i and j of A[i, j] DᵢᵀDⱼ, where D₀ is the slope across a cell and Dⱼ lowers mode j."""
+def _assembled(
+    matrix: Array, removals: Array, degrees: Array, flux: Array, position: Array, sizes: Array
+) -> tuple[Array, Array, Array]:
+    """Rows, columns and entries of Σ A[i, j] DᵢᵀDⱼ, where D₀ is the slope across a cell and Dⱼ lowers mode j."""
     to_count = np.tensordot(matrix[0, 1:], removals, 1)
     from_count = np.tensordot(matrix[1:, 0], removals, 1).T
     among_modes = np.tensordot(removals, np.tensordot(matrix[1:, 1:], removals, 1), ((0, 1), (0, 1)))
@@ -130,5 +138,4 @@ def _assembled(matrix: Array, removals: Array, degrees: Array, flux: Array, posi
         for column in (0, 1):
             rows[row : count - 1 + row, 1 + column - row] += block(row, column)
     node, side, i, j = np.nonzero(rows)
-    places = node * size + i, (node + side - 1) * size + j
-    return scipy.sparse.csr_matrix((rows[node, side, i, j], places), shape=(count * size, count * size))
+    return node * size + i, (node + side - 1) * size + j, rows[node, side, i, j]

@@ -154,7 +154,7 @@ class LocalTail:
             )
             step = min([end / self._detail.steps / 2 ** round(math.log2(stiffness)), *(run.step for run in runs)])
             start = 0 if halving == halvings else end / 2
-            runs.insert(0, Run(step, round((end - start) / step)))
+            runs.insert(0, Run(step, round((end - start) / 2 / step)))
         return runs
 
     def _variances(self, demands: Array) -> Array:

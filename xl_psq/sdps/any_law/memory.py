@@ -5,6 +5,7 @@ weights make A + Aᵀ negative, which keeps every chain built from A stable. See
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from xl_psq.numerics import Array
 _SAMPLES_AN_OCTAVE = 1.5  # of the kernel, which changes slowly along a ray
 _ANGLES = np.array([0.0, 1.0])  # of the rays, in radians; the second sees the ringing of a law with steps
 _POLES_AN_OCTAVE = 4
+_FITS_AN_OCTAVE = 2  # the rates are themselves only rules of thumb
 _SHORTLIST = 3  # candidates that get a fit with positive weights, of those that look best without that limit
 _SWEEPS = 4  # over the chosen terms, each of which may be exchanged; more gain little
 _EXACT = 2e-4  # a misfit that no further mode is spent on
@@ -28,7 +30,19 @@ class Memory(NamedTuple):
 
 
 def memory(shape: Shape, slowest: float, fastest: float, modes: int, fading: float = math.inf) -> Memory:
-    """At most `modes` beside the count itself, fitted between two rates. Rates above `fading` count less."""
+    """At most `modes` beside the count itself, fitted between two rates. Rates above `fading` count less.
+
+    The rates are rounded, so that the steps of a search, and links that are alike, share one fit.
+    """
+    return _fitted(shape, _rounded(slowest), _rounded(fastest), modes, _rounded(fading))
+
+
+def _rounded(rate: float) -> float:
+    return float(2 ** (np.rint(_FITS_AN_OCTAVE * np.log2(rate)) / _FITS_AN_OCTAVE))
+
+
+@lru_cache(maxsize=1024)
+def _fitted(shape: Shape, slowest: float, fastest: float, modes: int, fading: float) -> Memory:
     octaves = math.log2(fastest / slowest)
     rates = np.geomspace(slowest, fastest, math.ceil(octaves * _SAMPLES_AN_OCTAVE) + 2)
     q = np.outer(rates, np.exp(1j * _ANGLES)).ravel()

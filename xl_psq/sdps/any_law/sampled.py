@@ -1,7 +1,8 @@
 """The law of the average slowdown over each of many demands, from one pass. See docs/any-law.md, "Sampling".
 
 The slowdown is sampled at the ends of short steps. The transform of the sum then takes one product with a fixed
-matrix a step, for all nodes of the contour at once.
+matrix a step, for all nodes of the contour at once. The chain looks the same backwards but for signs, so a path is
+two halves that meet in the middle, and each product serves two demands.
 """
 
 import math
@@ -21,14 +22,14 @@ _FARTHEST = 40.0  # standard deviations above the mean, beyond which no average 
 
 
 class Run(NamedTuple):
-    """Steps of one length, which is a power of two times that of the run before."""
+    """Steps of one length, which is a power of two times that of the run before. Each half of a path has them."""
 
     step: float
     repeats: int
 
 
 class SlowdownLaw:
-    """P(S(x) > g x) for demands x up to the sum of the steps, and times g x up to `latest`.
+    """P(S(x) > g x) for demands x up to twice the sum of the steps, and times g x up to `latest`.
 
     The sampled law is moved to the true `mean`, and stretched to the true variance that `variances(demands)` gives.
     """
@@ -39,7 +40,7 @@ class SlowdownLaw:
         self._chain, self._mean = chain, mean
         self.values, self._value_of_state = np.unique(chain.slowdown, return_inverse=True)
         self._moves = self._propagators(runs)
-        self._demands = np.cumsum([run.step for run in runs for _ in range(run.repeats)])
+        self._demands = np.cumsum([run.step for run in runs for _ in range(2 * run.repeats)])
         sampled = self._sampled_variances()
         self._stretch = np.sqrt(sampled / variances(self._demands))
         masses = self._atoms()
@@ -62,30 +63,33 @@ class SlowdownLaw:
         return moves
 
     def _sampled_variances(self) -> Array:
-        """Of the average after each step, by the trapezoid rule that the transform uses too."""
-        centred, earlier, total, totals = self._chain.centred, np.zeros(len(self._chain.root)), 0.0, []
+        """Of the average over each demand, by the trapezoid rule that the transform uses too."""
+        chain, earlier, total, totals = self._chain, np.zeros(len(self._chain.root)), 0.0, []
         for run, move in self._moves:
-            half = centred * (run.step / 2)
+            half = chain.centred * (run.step / 2)
             for _ in range(run.repeats):
+                before = total, earlier
                 total += float(half @ (2 * earlier + half))
                 earlier = move @ (earlier + half)
                 total += float(half @ (2 * earlier + half))
                 earlier = earlier + half
-                totals.append(total)
+                for variance, other in (before, (total, earlier)):
+                    totals.append(total + variance + 2 * (chain.signs * earlier) @ other)
         return np.array(totals) / self._demands**2
 
     def _atoms(self) -> Array:
-        """After each step, the chance that every sample so far has had each value."""
+        """For each demand, the chance that every sample has had each value."""
         state, masses = self._chain.root, []
         for run, move in self._moves:
             staying = move * np.equal.outer(self._value_of_state, self._value_of_state)
             for _ in range(run.repeats):
-                state = staying @ state
-                masses.append(np.bincount(self._value_of_state, self._chain.root * state))
+                before, state = state, staying @ state
+                for other in (before, state):
+                    masses.append(np.bincount(self._value_of_state, self._chain.signs * state * other))
         return np.array(masses)
 
     def _spread_tails(self, contour: Contour, masses: Array) -> Array:
-        """After each step, the tail of the delay without its atoms, at evenly spaced times up to the reach."""
+        """For each demand, the tail of the delay without its atoms, at evenly spaced times up to the reach."""
         nodes, root = contour.nodes, self._chain.root
         state = np.outer(root, np.ones_like(nodes))
         atoms = np.ones((len(self.values), len(nodes)), complex)
@@ -94,12 +98,12 @@ class SlowdownLaw:
             half = np.exp(-np.outer(self.values - self.values[0], nodes) * (run.step / 2))
             half_by_state, whole = half[self._value_of_state], half * half
             for _ in range(run.repeats):
+                before, state = state, (move @ (state * half_by_state).view(float)).view(complex)
                 state *= half_by_state
-                state = (move @ state.view(float)).view(complex)
-                state *= half_by_state
-                atoms *= whole
-                found = root @ state.view(float) - masses[len(transforms)] @ atoms.view(float)
-                transforms.append(found.view(complex))
+                for other in (before, state):
+                    atoms *= whole
+                    joined = self._chain.signs @ (state * other).view(float)
+                    transforms.append((joined - masses[len(transforms)] @ atoms.view(float)).view(complex))
         # The tail jumps to the spread mass at a delay of 0. An exponential carries that jump, and is added back.
         spread, rate = 1 - self._atoms_beyond[:, 0], 3 / contour.reach
         smooth = (spread - np.transpose(transforms)) / nodes[:, None] - np.outer(1 / (nodes + rate), spread)
