@@ -73,6 +73,12 @@ CASES = [
         f"write_links(n, {PEAKS})",
         "write_report(given, out, seconds=3, sizes=IN_MB)",
     ),
+    (
+        "the same, each with its own peak rate",
+        (100, 1000),
+        "write_links(n, rng.uniform(30, 500, 100 * n))",
+        "write_report(given, out, seconds=3, sizes=IN_MB)",
+    ),
 ]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from tests.benchmarks.measure import shown, timed
 from xl_psq import LimitError, QueueError, law, link, mg1, sdps
 from xl_psq.laws import from_samples
-from xl_psq.link.methods import answer
+from xl_psq.link.methods import Solver
 from xl_psq.link.model import Link, Question
 from xl_psq.sdps.any_law import distribution, variance
 from xl_psq.sdps.sharing import sharing
@@ -113,7 +113,7 @@ def against_simulation(count):
             _, low, high = quantile(
                 np.sort(sample_sojourns(rho * m, m, sizes, size, int(4e6 / events), 7)[1]), p, 0.999
             )
-            found = answer(Link(PEAK * m, PEAK * m * rho, PEAK), Question(sizes, p, size))
+            found = Solver(Question(sizes, p, size)).answer(Link(PEAK * m, PEAK * m * rho, PEAK))
             if high / low < 1.04:
                 yield found.error, abs(found.seconds / np.clip(found.seconds, low, high) - 1), (rho, m, sizes, p, size)
 

@@ -8,6 +8,9 @@ from pytest import approx
 
 from tests.support.data import measured_laws
 from xl_psq import DomainError, Law, law, link, mg1
+from xl_psq.link.methods import Solver
+from xl_psq.link.model import Link, Question
+from xl_psq.link.table import Table
 from xl_psq.sdps.simulation import quantile, sample_sojourns
 
 
@@ -115,3 +118,20 @@ def test_a_target_on_the_edge_of_a_gap():
     assert link.capacity_for_time(10, sizes, 4, 0.95) == approx(200, rel=1e-3)
     with pytest.raises(DomainError, match="best possible time is 16 s"):
         link.capacity_for_time(50, sizes, 3, 0.95, None, 50)
+
+
+@pytest.mark.parametrize(
+    ("question", "users", "most"),
+    [
+        (Question(law("lognormal(2, 10)"), 0.95), (1, 1), 1.001),
+        (Question(law("exp(2)"), 0.9), (1.2, 3.8), 1.001),
+        (Question(law("lognormal(2, 4)"), 0.95, 5), (8, 16), 1.015),
+    ],
+)
+def test_a_table_errs_slightly_and_towards_safety(question, users, most):
+    rng, table = np.random.default_rng(1), Table(question)
+    links = [Link(m, m / (1 + rng.uniform(2, 4) / m), 1) for m in rng.uniform(*users, 6)]
+    found = [table.answer(each) for each in links]
+    assert any("interpolated" in answer.method for answer in found)
+    for each, answer in zip(links, found, strict=True):
+        assert 1 - 1e-6 <= answer.seconds / Solver(question).answer(each).seconds <= most

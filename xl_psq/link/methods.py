@@ -31,8 +31,31 @@ class Answer(NamedTuple):
         return self.method.startswith("exact")
 
 
+class Solver:
+    """Answers one question, for any link."""
+
+    def __init__(self, question: Question) -> None:
+        self.question = question
+
+    def answer(self, link: Link) -> Answer:
+        return self.ideal(link)
+
+    def rough_seconds(self, link: Link) -> float:
+        """Usually within 2%, for a search to start from."""
+        return self.rough_ideal(link)
+
+    def ideal(self, link: Link) -> Answer:
+        return _ideal(link, self.question)
+
+    def rough_ideal(self, link: Link) -> float:
+        question = self.question
+        if _is_uncongested(link, question):
+            return self.ideal(link).seconds
+        return link.seconds(question.sizes.mean * any_law.rough_percentile(_queue(link, question), question.p))
+
+
 @lru_cache(maxsize=4096)
-def answer(link: Link, question: Question) -> Answer:
+def _ideal(link: Link, question: Question) -> Answer:
     """By the most accurate method that is quick enough."""
     if _is_uncongested(link, question):
         return Answer(link.seconds(question.megabytes(link.traffic > 0)), 0.0, "exact (no congestion)")
@@ -48,14 +71,6 @@ def answer(link: Link, question: Question) -> Answer:
     time, error = any_law.percentile(_queue(link, question), p)
     claim = next((f"within about {bound:.0%}" for bound in _CLAIMS if error <= bound), "accuracy unknown")
     return Answer(link.seconds(in_user_unit(time, sizes)), error, f"approximate (M/G/R-PS, {claim})")
-
-
-@lru_cache(maxsize=256)
-def rough_seconds(link: Link, question: Question) -> float:
-    """Usually within 2%, for a search to start from."""
-    if _is_uncongested(link, question):
-        return answer(link, question).seconds
-    return link.seconds(question.sizes.mean * any_law.rough_percentile(_queue(link, question), question.p))
 
 
 def _is_uncongested(link: Link, question: Question) -> bool:

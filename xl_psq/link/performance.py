@@ -2,7 +2,7 @@
 
 from xl_psq.errors import nonnegative
 from xl_psq.laws import Law, law
-from xl_psq.link.methods import answer
+from xl_psq.link.methods import Solver
 from xl_psq.link.model import Link, Question
 from xl_psq.link.units import BITS_PER_BYTE
 from xl_psq.sdps.occupancy import extra_slowdown
@@ -36,11 +36,11 @@ def time_percentile(
     >>> round(time_percentile(100, 70, "exp(mean=12.5)", 0.99), 2)
     23.25
     """
-    return answer(Link(capacity, traffic, peak), Question(law(sizes), p, size)).seconds
+    return Solver(Question(law(sizes), p, size)).answer(Link(capacity, traffic, peak)).seconds
 
 
 def method(
     capacity: float, traffic: float, sizes: Law | str, p: float, size: float | None = None, peak: float | None = None
 ) -> str:
     """How `time_percentile` gets its result for these arguments. The text starts with "exact" or "approximate"."""
-    return answer(Link(capacity, traffic, peak), Question(law(sizes), p, size)).method
+    return Solver(Question(law(sizes), p, size)).answer(Link(capacity, traffic, peak)).method

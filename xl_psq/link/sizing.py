@@ -6,20 +6,22 @@ Every answer meets its target when fed back in, and one that is 0.1% tighter doe
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 from xl_psq.errors import LimitError, nonnegative, positive, require
 from xl_psq.laws import Law, law
 from xl_psq.link import performance
-from xl_psq.link.methods import Answer, answer, rough_seconds
+from xl_psq.link.methods import Answer, Solver
 from xl_psq.link.model import Link, Question, rounded, top_rate
 from xl_psq.link.units import BITS_PER_BYTE
 from xl_psq.numerics.tails import crossing
 from xl_psq.sdps.occupancy import extra_slowdown
 
 _INSIDE = 3e-5  # how far inside its target an answer aims, relative to the spare capacity
-_INSIDE_APPROXIMATE = 3e-4  # the same for a method that is good to 1%, where aiming finer would only cost time
+_INSIDE_APPROXIMATE = 4.5e-4  # the same for a method that is good to 1%, where aiming finer would only cost time
 _ROUGHLY = 0.02  # of the spare capacity: about the error of a rough answer
-_SLOPE_SPAN = 1.15  # wide enough that this error does not spoil the slope
+_SLOPE_SPAN = 1.15  # wide enough that the rough answers' unevenness does not spoil the slope
+_SLIGHT_DELAY = 0.01  # allowed to the first guess, which would never reach a target of the best possible time
 _LEAST_SLOPE = 0.02  # of log time against log odds; below it the time is on a plateau, and only bisection works
 _SECANT_STEPS = 5
 _LEAST_SPARE = 1e-11  # of the capacity: below this, rounding hides the traffic's effect
@@ -77,40 +79,47 @@ def capacity_for_time(
     >>> round(capacity_for_time(70, "exp(mean=12.5)", 23.2487, 0.99), 2)
     100.0
     """
-    return TimeTarget(Question(law(sizes), p, size), seconds, peak).capacity(traffic)
+    return TimeTarget(Solver(Question(law(sizes), p, size)), seconds, peak).capacity(traffic)
 
 
 def traffic_for_time(
     capacity: float, sizes: Law | str, seconds: float, p: float, size: float | None = None, peak: float | None = None
 ) -> float:
     """The most traffic, in Mbit/s, with which a share p of transfers still finish within `seconds`."""
-    return TimeTarget(Question(law(sizes), p, size), seconds, peak).traffic(capacity)
+    return TimeTarget(Solver(Question(law(sizes), p, size)), seconds, peak).traffic(capacity)
 
 
 @dataclass(frozen=True)
 class TimeTarget:
     """The seconds that the answer to a question may be, on links with this peak rate."""
 
-    question: Question
+    solver: Solver
     seconds: float
     peak: float | None
 
     def __post_init__(self) -> None:
         positive(self.seconds, "seconds")
 
+    @property
+    def question(self) -> Question:
+        return self.solver.question
+
+    def best_seconds(self, has_traffic: bool) -> float:
+        """With any capacity."""
+        return rounded(BITS_PER_BYTE * self.question.megabytes(has_traffic) / top_rate(math.inf, self.peak))
+
     def least_rate(self, has_traffic: bool) -> float:
         """What the deciding transfer needs if it is alone."""
         return BITS_PER_BYTE * self.question.megabytes(has_traffic) / self.seconds
 
     def answer(self, capacity: float, traffic: float) -> Answer:
-        return answer(Link(capacity, traffic, self.peak), self.question)
+        return self.solver.answer(Link(capacity, traffic, self.peak))
 
     def _meets(self, capacity: float, traffic: float) -> bool:
         return traffic < capacity and self.answer(capacity, traffic).seconds <= self.seconds
 
     def require_reachable(self, has_traffic: bool) -> None:
-        least = self.least_rate(has_traffic)
-        best = rounded(least * self.seconds / top_rate(math.inf, self.peak))
+        least, best = self.least_rate(has_traffic), self.best_seconds(has_traffic)
         require(
             self.seconds >= best, f"No capacity is enough: at the peak rate the best possible time is {best:.4g} s."
         )
@@ -140,21 +149,29 @@ class TimeTarget:
     def _spare_odds(self, link: Callable[[float], Link], guess: float) -> float:
         """The ratio of spare capacity to traffic at which the target is just met.
 
-        Rough answers find the neighbourhood and the slope, which leaves two or three steps of the secant method.
+        The mean time gives a start. Rough answers find the neighbourhood and the slope, which leaves one or two steps
+        of the secant method.
         """
 
         def overshoot(seconds: float) -> float:
             return math.log(max(seconds / self.seconds, 1e-300)) - 1e-12
 
+        def by_mean(odds: float) -> float:
+            trial = link(odds)
+            alone = trial.seconds(self.question.megabytes(True))
+            return overshoot(alone * (1 + extra_slowdown(trial.load, trial.users))) - _SLIGHT_DELAY
+
+        @cache
         def rough(odds: float) -> float:
-            return overshoot(rough_seconds(link(odds), self.question))
+            return overshoot(self.solver.rough_seconds(link(odds)))
 
         def excess(odds: float) -> float:
-            return overshoot(answer(link(odds), self.question).seconds)
+            return overshoot(self.solver.answer(link(odds)).seconds)
 
-        odds = crossing(rough, guess, 2.0, _LEAST_SPARE, _ROUGHLY)
-        slope = (rough(odds / _SLOPE_SPAN) - rough(odds * _SLOPE_SPAN)) / (2 * math.log(_SLOPE_SPAN))
-        is_exact = answer(link(odds), self.question).is_exact
+        odds = crossing(rough, crossing(by_mean, guess, 2.0, _LEAST_SPARE, _ROUGHLY), 1.5, _LEAST_SPARE, _ROUGHLY)
+        towards = math.copysign(math.log(_SLOPE_SPAN), excess(odds))
+        slope = (rough(odds) - rough(odds * math.exp(towards))) / towards
+        is_exact = self.solver.answer(link(odds)).is_exact
         inside = _INSIDE if is_exact else min(_INSIDE_APPROXIMATE * (1 + odds) / max(odds, 1), _ROUGHLY / 4)
         for _ in range(_SECANT_STEPS):
             if slope < _LEAST_SLOPE:

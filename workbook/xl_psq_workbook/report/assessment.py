@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from xl_psq import DomainError, QueueError, law, link
-from xl_psq.link import many
-from xl_psq.link.many import Case, Verdict
+from xl_psq.link.many import sharing_work
+from xl_psq.link.methods import Solver
 from xl_psq.link.model import Question
 from xl_psq.link.sizing import TimeTarget
 from xl_psq_workbook.inputs.records import BadRow, Link
@@ -20,6 +20,14 @@ OVERLOADED, UNREACHABLE, MISSES, SOON, MEETS = STATUSES = (
     "meets target",
 )
 _MEAN_METHOD = "exact (mean value)"
+
+
+class Verdict(NamedTuple):
+    """What one target asks of a link. If `needed` is None no capacity is enough, and `method` says why."""
+
+    needed: float | None
+    most: float
+    method: str
 
 
 class Finding(NamedTuple):
@@ -69,20 +77,19 @@ class Finding(NamedTuple):
 
 def assess(links: Sequence[Link], done: Callable[[int], object]) -> tuple[list[Finding], list[BadRow]]:
     """The links by urgency, and those that cannot be judged. `done` hears of progress, two steps for each link."""
-    timed = _time_verdicts([each for each in links if each.seconds and each.sizes], done)
+    timed = _time_targets([each for each in links if each.seconds and each.sizes])
     findings, bad = [], []
     for each in links:
         try:
             verdicts = [_throughput_verdict(each, each.throughput)] if each.throughput else []
-            if isinstance(verdict := timed.get(each), QueueError):
-                raise verdict
-            if verdict:
-                verdicts.append(verdict)
-            else:
-                done(2)
+            if isinstance(target := timed.get(each), QueueError):
+                raise target
+            if target:
+                verdicts.append(_time_verdict(each, target))
             findings.append(_finding(each, verdicts))
         except QueueError as error:
             bad.append(BadRow(each.row, each.link, str(error)))
+        done(2)
     return sorted(findings, key=Finding.urgency), bad
 
 
@@ -92,17 +99,26 @@ def far_from_measured(findings: Sequence[Finding]) -> list[str]:
     return [name for name, model, measured in pairs if model and measured and not 0.5 <= model / measured <= 2]
 
 
-def _time_verdicts(links: list[Link], done: Callable[[int], object]) -> dict[Link, Verdict | QueueError]:
-    cases: dict[Link, Case] = {}
-    refused: dict[Link, Verdict | QueueError] = {}
+def _time_targets(links: list[Link]) -> dict[Link, TimeTarget | QueueError]:
+    targets: dict[Link, TimeTarget] = {}
+    refused: dict[Link, TimeTarget | QueueError] = {}
     for each in links:
         try:
             question = Question(law(each.sizes or ""), each.percentile, each.size)
-            cases[each] = Case(each.capacity, each.traffic, TimeTarget(question, each.seconds or 0, each.peak))
+            targets[each] = TimeTarget(Solver(question), each.seconds or 0, each.peak)
         except QueueError as error:
             refused[each] = error
-    found = many.verdicts(cases.values(), done)
-    return refused | {each: found[case] for each, case in cases.items()}
+    return refused | dict(zip(targets, sharing_work(list(targets.values())), strict=True))
+
+
+def _time_verdict(each: Link, target: TimeTarget) -> Verdict:
+    try:
+        target.require_reachable(each.traffic > 0)
+    except DomainError as error:
+        return Verdict(None, 0.0, str(error))
+    needed = target.capacity(each.traffic)
+    most = target.traffic(each.capacity) if each.capacity > target.least_rate(True) else 0.0
+    return Verdict(needed, most, target.answer(needed, each.traffic).method)
 
 
 def _finding(each: Link, verdicts: list[Verdict]) -> Finding:

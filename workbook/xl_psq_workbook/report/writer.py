@@ -38,7 +38,7 @@ _MODEL = (
     ("Years left", "Until growth, compounded, uses up the headroom. Blank if no growth was given."),
     ("Urgency", "By status; then by years left; then by the capacity needed over the capacity installed."),
     ("Methods", "Exact results are good to 0.1%. An approximate one says how far its transfer time may be off."),
-    ("Interpolated", "Found between similar links that were solved, and rounded towards safety by less than 0.1%."),
+    ("Interpolated", "Found between similar links that were solved, and rounded towards safety."),
 )
 
 
