@@ -1,0 +1,1 @@
+"""Measuring Linux's own TCP on an emulated link, and holding the model against it."""
