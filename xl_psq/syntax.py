@@ -1,4 +1,4 @@
-"""Texts of the form ``name(parameters)``: service laws, sharing rules and feedback rules.
+"""Texts of the form ``name(parameters)``: service laws, sharing rules, feedback rules and paths.
 
 They are parsed, never evaluated. Users' workbooks store them, so this grammar may only grow:
 
@@ -52,8 +52,9 @@ def quoted(text: str) -> str:
 class Vocabulary(Generic[T]):
     """The names of one kind of text, each standing for a constructor.
 
-    A constructor's parameters are the text's parameters; those not annotated `float` take lists. `spellings`
-    has a second constructor for some names, which a text chooses by naming all of its parameters.
+    A constructor's parameters are the text's parameters; those not annotated `float` take lists, and those with a
+    default may be left out. `spellings` has a second constructor for some names, which a text chooses by naming all
+    of its parameters.
     """
 
     def __init__(
@@ -76,10 +77,10 @@ class Vocabulary(Generic[T]):
         name, body = call[1], call[2] or ""
         if name not in self._constructors:
             raise InputError(self.unknown(name))
-        constructor, takes_list = self._constructors[name], self.takes_list[name]
+        constructor = self._constructors[name]
         if (other := self._spellings.get(name)) and set(_KEY.findall(body)) == set(_takes_list(other)):
-            constructor, takes_list = other, _takes_list(other)
-        return constructor(**self._parameters(name, takes_list, body))
+            constructor = other
+        return constructor(**self._parameters(name, constructor, body))
 
     def write(self, name: str, parameters: Sequence[Parameter]) -> str:
         """Spell a text that reads back the same in every locale."""
@@ -102,17 +103,18 @@ class Vocabulary(Generic[T]):
         advice = self.usage(near[-1]) if near else "use one of " + ", ".join(self._constructors)
         return f"{quoted(name)} is not a known {self._kind}; {advice}."
 
-    def _parameters(self, name: str, takes_list: dict[str, bool], body: str) -> dict[str, Parameter]:
+    def _parameters(self, name: str, constructor: Callable[..., T], body: str) -> dict[str, Parameter]:
+        takes_list, required = _takes_list(constructor), _required(constructor)
         if ";" in body:
             body = body.replace(",", ".").replace(";", ",")
         found: dict[str, Parameter] = {}
         items = _split(body) if body.strip() else []
-        if len(items) != len(takes_list):
+        if not len(required) <= len(items) <= len(takes_list):
             hint = "; with decimal commas, use semicolons, as in exp(1,5;)" if re.search(r"\d,\d", body) else ""
             raise InputError(
                 f"{name} takes {len(takes_list)} parameter(s), not {len(items)}; {self.usage(name)}{hint}."
             )
-        for position, item in zip(takes_list, items, strict=True):
+        for position, item in zip(takes_list, items, strict=False):
             key, _, value = item.rpartition("=")
             key, value = key.strip() or position, value.strip()
             if key not in takes_list or key in found:
@@ -120,12 +122,20 @@ class Vocabulary(Generic[T]):
             if takes_list[key] != (value[:1] == "[" and value[-1:] == "]"):
                 raise InputError(f"{key} cannot be {quoted(value)}; {self.usage(name)}.")
             found[key] = _list(value[1:-1]) if takes_list[key] else _number(value)
+        if lacking := [key for key in required if key not in found]:
+            raise InputError(f"{name} needs {lacking[0]}; {self.usage(name)}.")
         return found
 
 
 @cache
+def _required(constructor: Callable[..., object]) -> list[str]:
+    return [key for key, p in inspect.signature(constructor).parameters.items() if p.default is p.empty]
+
+
+@cache
 def _takes_list(constructor: Callable[..., object]) -> dict[str, bool]:
-    return {key: p.annotation is not float for key, p in inspect.signature(constructor).parameters.items()}
+    parameters = inspect.signature(constructor).parameters
+    return {key: p.annotation not in (float, float | None) for key, p in parameters.items()}
 
 
 def _split(body: str) -> list[str]:
