@@ -36,7 +36,8 @@ TEXTS = [
     "discrete([0], [1])", "discrete([0 1], [0.999 0.001])", "hyper([1], [])",
     "gamma(1, 1e8)", "weibull(1, 1e-10)", "cox2(1, 1, 1)", "permanent(1e9)",
     "permanent(-1)", "infinite", "rates([0])", "rates([1e-9 1e9])",
-    "visits(0)", "visits(1)", "probs([0])", "probs([2])", "=1+1", "(" * 40_000,
+    "visits(0)", "visits(1)", "probs([0])", "probs([2])",
+    "tcp(20)", "tcp(1e-3, 6e4)", "tcp(6e4, 1e-3)", "tcp(1e300)", "20 ms", "=1+1", "(" * 40_000,
 ]  # fmt: skip
 TRIALS = int(os.environ.get("XL_PSQ_TRIALS", "25"))
 

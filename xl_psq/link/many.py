@@ -19,7 +19,8 @@ def sharing_work(targets: Sequence[TimeTarget]) -> list[TimeTarget]:
 
     def shared(target: TimeTarget) -> TimeTarget:
         are_many = counts[target.question, bool(target.peak)] > (_FEW_WITH_PEAKS if target.peak else _FEW)
-        if are_many and target.seconds > _NEAR_THE_BEST * target.best_seconds(True):
+        best = target.best_seconds(True)
+        if are_many and not best <= target.seconds <= _NEAR_THE_BEST * best:
             return replace(target, solver=tables[target.question])
         return target
 

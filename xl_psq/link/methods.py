@@ -1,6 +1,7 @@
 """Which solver answers a question about a link, and what may be claimed for its answer."""
 
 import contextlib
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from xl_psq import mg1
 from xl_psq.errors import LimitError
 from xl_psq.laws.units import in_user_unit, relative_size
 from xl_psq.link.model import Link, Question
+from xl_psq.link.tcp import times as tcp
+from xl_psq.link.tcp.validity import TCP_ERROR, is_measured
 from xl_psq.sdps.any_law import distribution as any_law
 from xl_psq.sdps.any_law.local import Queue
 from xl_psq.sdps.distribution import chain_percentile
@@ -38,11 +41,24 @@ class Solver:
         self.question = question
 
     def answer(self, link: Link) -> Answer:
-        return self.ideal(link)
+        ideal = self.ideal(replace(link, path=None))
+        if not link.path:
+            return ideal
+        seconds = tcp.percentile(link, self.question, link.path, ideal.seconds)
+        is_proved = ideal.error <= _CLAIMS[1] and is_measured(link, link.path, self.question.p)
+        claim = f"usually within {TCP_ERROR:.0%}" if is_proved else "outside the measured range"
+        remark = ideal.method.partition(")")[2]
+        return Answer(seconds, TCP_ERROR, f"approximate (TCP Cubic, {claim}){remark}")
 
     def rough_seconds(self, link: Link) -> float:
-        """Usually within 2%, for a search to start from."""
-        return self.rough_ideal(link)
+        """Usually within 2% of the answer, for a search to start from."""
+        ideal = self.rough_ideal(replace(link, path=None))
+        return tcp.percentile(link, self.question, link.path, ideal) if link.path else ideal
+
+    def least_seconds(self, link: Link) -> float:
+        """With next to no traffic."""
+        megabytes = self.question.megabytes(True)
+        return tcp.alone(link, link.path, megabytes) if link.path else link.seconds(megabytes)
 
     def ideal(self, link: Link) -> Answer:
         return _ideal(link, self.question)

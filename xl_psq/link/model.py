@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from xl_psq.errors import LimitError, nonnegative, positive, require
 from xl_psq.laws import Law
+from xl_psq.link.tcp.path import Path
 from xl_psq.link.units import BITS_PER_BYTE
 from xl_psq.numerics.tails import check_probability
 
@@ -27,6 +28,8 @@ class Link:
     capacity: float
     traffic: float
     peak: float | None = None
+    path: Path | None = None
+    """Without one, sharing is ideal."""
 
     def __post_init__(self) -> None:
         positive(self.capacity, "capacity")

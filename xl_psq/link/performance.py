@@ -4,6 +4,8 @@ from xl_psq.errors import nonnegative
 from xl_psq.laws import Law, law
 from xl_psq.link.methods import Solver
 from xl_psq.link.model import Link, Question
+from xl_psq.link.tcp import times as tcp
+from xl_psq.link.tcp.path import read_path
 from xl_psq.link.units import BITS_PER_BYTE
 from xl_psq.sdps.occupancy import extra_slowdown
 
@@ -20,14 +22,24 @@ def throughput(capacity: float, traffic: float, peak: float | None = None) -> fl
     return link.rate / (1 + extra_slowdown(link.load, link.users))
 
 
-def mean_time(capacity: float, traffic: float, size: float, peak: float | None = None) -> float:
-    """The mean time to transfer `size` megabytes, in seconds. Exact for any sizes."""
+def mean_time(
+    capacity: float, traffic: float, size: float, peak: float | None = None, path: float | str | None = None
+) -> float:
+    """The mean time to transfer `size` megabytes, in seconds. Without a `path` it is exact for any sizes."""
     nonnegative(size, "size")
-    return BITS_PER_BYTE * size / throughput(capacity, traffic, peak)
+    ideal = BITS_PER_BYTE * size / throughput(capacity, traffic, peak)
+    link = Link(capacity, traffic, peak, read_path(path))
+    return tcp.mean(link, size, link.path, ideal) if link.path else ideal
 
 
 def time_percentile(
-    capacity: float, traffic: float, sizes: Law | str, p: float, size: float | None = None, peak: float | None = None
+    capacity: float,
+    traffic: float,
+    sizes: Law | str,
+    p: float,
+    size: float | None = None,
+    peak: float | None = None,
+    path: float | str | None = None,
 ) -> float:
     """The time within which a share p of transfers finish: of all, or of those with the given size.
 
@@ -36,11 +48,17 @@ def time_percentile(
     >>> round(time_percentile(100, 70, "exp(mean=12.5)", 0.99), 2)
     23.25
     """
-    return Solver(Question(law(sizes), p, size)).answer(Link(capacity, traffic, peak)).seconds
+    return Solver(Question(law(sizes), p, size)).answer(Link(capacity, traffic, peak, read_path(path))).seconds
 
 
 def method(
-    capacity: float, traffic: float, sizes: Law | str, p: float, size: float | None = None, peak: float | None = None
+    capacity: float,
+    traffic: float,
+    sizes: Law | str,
+    p: float,
+    size: float | None = None,
+    peak: float | None = None,
+    path: float | str | None = None,
 ) -> str:
     """How `time_percentile` gets its result for these arguments. The text starts with "exact" or "approximate"."""
-    return Solver(Question(law(sizes), p, size)).answer(Link(capacity, traffic, peak)).method
+    return Solver(Question(law(sizes), p, size)).answer(Link(capacity, traffic, peak, read_path(path))).method

@@ -8,11 +8,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
-from xl_psq.errors import LimitError, nonnegative, positive, require
+from xl_psq.errors import nonnegative, positive, require
 from xl_psq.laws import Law, law
 from xl_psq.link import performance
 from xl_psq.link.methods import Answer, Solver
 from xl_psq.link.model import Link, Question, rounded, top_rate
+from xl_psq.link.searching import nudged, tightened
+from xl_psq.link.tcp import times as tcp
+from xl_psq.link.tcp.path import Path, read_path
+from xl_psq.link.tcp.transfer import SEGMENT
 from xl_psq.link.units import BITS_PER_BYTE
 from xl_psq.numerics.tails import crossing
 from xl_psq.sdps.occupancy import extra_slowdown
@@ -47,7 +51,7 @@ def capacity_for_throughput(traffic: float, throughput: float, peak: float | Non
         capacity = traffic + crossing(
             lambda spare: extra_slowdown(traffic / best, (traffic + spare) / best) - allowed, least, 2.0, least
         )
-    return _nudged(lambda value: _gives(value, traffic, peak, throughput), capacity, 2e-16)
+    return nudged(lambda value: _gives(value, traffic, peak, throughput), capacity, 2e-16)
 
 
 def traffic_for_throughput(capacity: float, throughput: float, peak: float | None = None) -> float:
@@ -64,7 +68,7 @@ def traffic_for_throughput(capacity: float, throughput: float, peak: float | Non
         traffic = capacity / (
             1 + crossing(lambda odds: extra_slowdown(servers / (1 + odds), servers) - allowed, least, 2.0, least)
         )
-    return _nudged(lambda value: _gives(capacity, value, peak, throughput), traffic, -2e-16)
+    return nudged(lambda value: _gives(capacity, value, peak, throughput), traffic, -2e-16)
 
 
 def _gives(capacity: float, traffic: float, peak: float | None, throughput: float) -> bool:
@@ -72,30 +76,43 @@ def _gives(capacity: float, traffic: float, peak: float | None, throughput: floa
 
 
 def capacity_for_time(
-    traffic: float, sizes: Law | str, seconds: float, p: float, size: float | None = None, peak: float | None = None
+    traffic: float,
+    sizes: Law | str,
+    seconds: float,
+    p: float,
+    size: float | None = None,
+    peak: float | None = None,
+    path: float | str | None = None,
 ) -> float:
     """The least capacity, in Mbit/s, with which a share p of transfers finish within `seconds`.
 
     >>> round(capacity_for_time(70, "exp(mean=12.5)", 23.2487, 0.99), 2)
     100.0
     """
-    return TimeTarget(Solver(Question(law(sizes), p, size)), seconds, peak).capacity(traffic)
+    return TimeTarget(Solver(Question(law(sizes), p, size)), seconds, peak, read_path(path)).capacity(traffic)
 
 
 def traffic_for_time(
-    capacity: float, sizes: Law | str, seconds: float, p: float, size: float | None = None, peak: float | None = None
+    capacity: float,
+    sizes: Law | str,
+    seconds: float,
+    p: float,
+    size: float | None = None,
+    peak: float | None = None,
+    path: float | str | None = None,
 ) -> float:
     """The most traffic, in Mbit/s, with which a share p of transfers still finish within `seconds`."""
-    return TimeTarget(Solver(Question(law(sizes), p, size)), seconds, peak).traffic(capacity)
+    return TimeTarget(Solver(Question(law(sizes), p, size)), seconds, peak, read_path(path)).traffic(capacity)
 
 
 @dataclass(frozen=True)
 class TimeTarget:
-    """The seconds that the answer to a question may be, on links with this peak rate."""
+    """The seconds that the answer to a question may be, on links with this peak rate and path."""
 
     solver: Solver
     seconds: float
     peak: float | None
+    path: Path | None = None
 
     def __post_init__(self) -> None:
         positive(self.seconds, "seconds")
@@ -106,22 +123,29 @@ class TimeTarget:
 
     def best_seconds(self, has_traffic: bool) -> float:
         """With any capacity."""
-        return rounded(BITS_PER_BYTE * self.question.megabytes(has_traffic) / top_rate(math.inf, self.peak))
+        megabytes, rate = self.question.megabytes(has_traffic), top_rate(math.inf, self.peak)
+        return tcp.best(self.path, megabytes, rate) if self.path else rounded(BITS_PER_BYTE * megabytes / rate)
 
     def least_rate(self, has_traffic: bool) -> float:
         """What the deciding transfer needs if it is alone."""
-        return BITS_PER_BYTE * self.question.megabytes(has_traffic) / self.seconds
+        waits_in_the_buffer = bool(self.path) and has_traffic  # even if it is empty
+        return BITS_PER_BYTE * (self.question.megabytes(has_traffic) or SEGMENT * waits_in_the_buffer) / self.seconds
+
+    def link(self, capacity: float, traffic: float) -> Link:
+        return Link(capacity, traffic, self.peak, self.path)
 
     def answer(self, capacity: float, traffic: float) -> Answer:
-        return self.solver.answer(Link(capacity, traffic, self.peak))
+        return self.solver.answer(self.link(capacity, traffic))
 
     def _meets(self, capacity: float, traffic: float) -> bool:
         return traffic < capacity and self.answer(capacity, traffic).seconds <= self.seconds
 
     def require_reachable(self, has_traffic: bool) -> None:
         least, best = self.least_rate(has_traffic), self.best_seconds(has_traffic)
+        limit = "with these round trips" if self.path else "at the peak rate"
         require(
-            self.seconds >= best, f"No capacity is enough: at the peak rate the best possible time is {best:.4g} s."
+            self.seconds > best if self.path else self.seconds >= best,
+            f"No capacity is enough: {limit} the best possible time is {best:.4g} s.",
         )
         require(least > 0, "That share of the transfers is empty, so any capacity above the traffic will do.")
 
@@ -131,20 +155,23 @@ class TimeTarget:
         self.require_reachable(traffic > 0)
         least = self.least_rate(traffic > 0)
         if traffic == 0:
-            return _nudged(lambda capacity: self._meets(capacity, 0.0), least, 2e-16)
-        odds = self._spare_odds(lambda odds: Link(traffic * (1 + odds), traffic, self.peak), 2 * least / traffic)
-        return _tightened(lambda capacity: self._meets(capacity, traffic), traffic * (1 + odds), 1)
+            if self.path:
+                least = crossing(lambda capacity: self.answer(capacity, 0.0).seconds - self.seconds, least, 2.0, least)
+            return nudged(lambda capacity: self._meets(capacity, 0.0), least, 2e-16)
+        odds = self._spare_odds(lambda odds: self.link(traffic * (1 + odds), traffic), 2 * least / traffic)
+        return tightened(lambda capacity: self._meets(capacity, traffic), traffic * (1 + odds), 1)
 
     def traffic(self, capacity: float) -> float:
         """The most that meets the target."""
         best = self.answer(capacity, 0.0).seconds
         require(self.seconds >= best, f"Even an empty link is too slow: the best possible time is {best:.4g} s.")
         require(best > 0, "That share of the transfers is empty, so any traffic below the capacity will do.")
-        least = self.least_rate(True)
-        if least > 0.999 * top_rate(capacity, self.peak) and not self._meets(capacity, 1e-9 * capacity):
+        is_close = self.solver.least_seconds(self.link(capacity, 0.0)) > 0.999 * self.seconds
+        if is_close and not self._meets(capacity, 1e-9 * capacity):
             return 0.0
-        odds = self._spare_odds(lambda odds: Link(capacity, capacity / (1 + odds), self.peak), 2 * least / capacity)
-        return _tightened(lambda traffic: self._meets(capacity, traffic), capacity / (1 + odds), -1)
+        guess = 2 * self.least_rate(True) / capacity
+        odds = self._spare_odds(lambda odds: self.link(capacity, capacity / (1 + odds)), guess)
+        return tightened(lambda traffic: self._meets(capacity, traffic), capacity / (1 + odds), -1)
 
     def _spare_odds(self, link: Callable[[float], Link], guess: float) -> float:
         """The ratio of spare capacity to traffic at which the target is just met.
@@ -158,8 +185,8 @@ class TimeTarget:
 
         def by_mean(odds: float) -> float:
             trial = link(odds)
-            alone = trial.seconds(self.question.megabytes(True))
-            return overshoot(alone * (1 + extra_slowdown(trial.load, trial.users))) - _SLIGHT_DELAY
+            delay = trial.seconds(self.question.megabytes(True)) * extra_slowdown(trial.load, trial.users)
+            return overshoot(self.solver.least_seconds(trial) + delay) - _SLIGHT_DELAY
 
         @cache
         def rough(odds: float) -> float:
@@ -183,21 +210,3 @@ class TimeTarget:
             if abs(moved := math.log(odds / before)) > _ROUGHLY / 10:  # a shorter secant would mostly show noise
                 slope = (excess(before) - excess(odds)) / moved
         return crossing(excess, odds, 1.01, _LEAST_SPARE, inside) * (1 + inside)
-
-
-def _nudged(meets: Callable[[float], bool], value: float, step: float) -> float:
-    """Move `value` by growing relative steps until it meets the target."""
-    while not meets(value):
-        require(abs(step) < 0.2, "The search for this target did not settle; change the target slightly.", LimitError)
-        value, step = value * (1 + step), step * 3
-    return value
-
-
-def _tightened(meets: Callable[[float], bool], value: float, safer: int) -> float:
-    """A value that meets the target while one 0.1% tighter does not, even where the method changes between them."""
-    value = _nudged(meets, value, safer * 1e-6)
-    for _ in range(200):
-        if not meets(tighter := value * (1 - safer * 1e-3)):
-            return value
-        value = tighter
-    raise LimitError("The search for this target did not settle; change the target slightly.")

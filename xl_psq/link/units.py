@@ -104,6 +104,8 @@ RATE = Quantity(_rate_unit, shorthand=_rate_shorthand)
 SIZE = Quantity(_size_unit, shorthand=multiples_of(BYTE))
 TIME = Quantity(_time_unit)
 """In Mbit/s, MB and seconds."""
+ROUND_TRIP = Quantity(lambda unit: 1000 * _time_unit(unit))
+"""In ms."""
 PERCENTILE, GROWTH, SHARE = (Quantity(_share_unit, bare) for bare in (_bare_percentile, _bare_growth, float))
 """As fractions."""
 PLAIN = Quantity(lambda unit: 100 * _share_unit(unit))

@@ -26,6 +26,11 @@ Size = Annotated[
     SIZE,
 ]
 Seconds = Annotated[float, Kind.NUMBER, "Target for the transfer time, in seconds.", TIME]
+Path = Annotated[
+    float | str,
+    Kind.NUMBER_OR_TEXT,
+    'Round trip in ms, or "tcp(rtt=20, buffer=50)", for the times of TCP. Leave it out, or give 0, for ideal sharing.',
+]
 
 
 @declare("1000, 900, 100", Cost.QUICK)
@@ -40,29 +45,30 @@ def LINK_TIME(
     traffic: Traffic,
     size: Annotated[float, Kind.NUMBER, "Size of the transfer in MB.", SIZE],
     peak: Peak = 0,
+    path: Path = 0,
 ) -> float:
-    """Mean time of a transfer, in seconds. Exact for any sizes."""
-    return link.mean_time(capacity, traffic, size, peak or None)
+    """Mean time of a transfer, in seconds. Exact for any sizes under ideal sharing; approximate with a path."""
+    return link.mean_time(capacity, traffic, size, peak or None, path)
 
 
 @declare('100, 70, "exp(mean=2)", 0.95')
 def LINK_TIME_PERCENTILE(
-    capacity: Capacity, traffic: Traffic, sizes: Sizes, p: Probability, size: Size = 0, peak: Peak = 0
+    capacity: Capacity, traffic: Traffic, sizes: Sizes, p: Probability, size: Size = 0, peak: Peak = 0, path: Path = 0
 ) -> float:
-    """Seconds within which a share p of transfers finish. Exact without a peak rate. With one it is repeatable and
-    usually within 1%; LINK_METHOD tells.
+    """Seconds within which a share p of transfers finish. Exact without a peak rate, and usually within 1% with
+    one. That is a best case: with a path it is TCP's time, usually within 20%. LINK_METHOD tells.
     """
-    return link.time_percentile(capacity, traffic, sizes, p, size or None, peak or None)
+    return link.time_percentile(capacity, traffic, sizes, p, size or None, peak or None, path)
 
 
 @declare('100, 70, "exp(mean=2)", 0.95')
 def LINK_METHOD(
-    capacity: Capacity, traffic: Traffic, sizes: Sizes, p: Probability, size: Size = 0, peak: Peak = 0
+    capacity: Capacity, traffic: Traffic, sizes: Sizes, p: Probability, size: Size = 0, peak: Peak = 0, path: Path = 0
 ) -> str:
     """The method that LINK_TIME_PERCENTILE uses for the same arguments. The text starts with "exact" or
     "approximate".
     """
-    return link.method(capacity, traffic, sizes, p, size or None, peak or None)
+    return link.method(capacity, traffic, sizes, p, size or None, peak or None, path)
 
 
 @declare("900, 50, 100", Cost.QUICK)
@@ -73,14 +79,14 @@ def LINK_CAPACITY_FOR_THROUGHPUT(traffic: Traffic, throughput: Throughput, peak:
 
 @declare('70, "exp(mean=2)", 3, 0.95')
 def LINK_CAPACITY_FOR_TIME(
-    traffic: Traffic, sizes: Sizes, seconds: Seconds, p: Probability, size: Size = 0, peak: Peak = 0
+    traffic: Traffic, sizes: Sizes, seconds: Seconds, p: Probability, size: Size = 0, peak: Peak = 0, path: Path = 0
 ) -> float:
     """Least capacity in Mbit/s with which a share p of transfers finish within the target time. Exact or approximate
     as LINK_TIME_PERCENTILE is.
 
-    A target that the peak rate rules out gives #NUM!, and PSQ_WHY names the best possible time.
+    A target that the peak rate or the round trips rule out gives #NUM!, and PSQ_WHY names the best possible time.
     """
-    return link.capacity_for_time(traffic, sizes, seconds, p, size or None, peak or None)
+    return link.capacity_for_time(traffic, sizes, seconds, p, size or None, peak or None, path)
 
 
 @declare("1000, 50, 100", Cost.QUICK)
@@ -91,9 +97,9 @@ def LINK_TRAFFIC_FOR_THROUGHPUT(capacity: Capacity, throughput: Throughput, peak
 
 @declare('100, "exp(mean=2)", 3, 0.95')
 def LINK_TRAFFIC_FOR_TIME(
-    capacity: Capacity, sizes: Sizes, seconds: Seconds, p: Probability, size: Size = 0, peak: Peak = 0
+    capacity: Capacity, sizes: Sizes, seconds: Seconds, p: Probability, size: Size = 0, peak: Peak = 0, path: Path = 0
 ) -> float:
     """Most traffic in Mbit/s with which a share p of transfers still finish within the target time. Exact or
     approximate as LINK_TIME_PERCENTILE is.
     """
-    return link.traffic_for_time(capacity, sizes, seconds, p, size or None, peak or None)
+    return link.traffic_for_time(capacity, sizes, seconds, p, size or None, peak or None, path)

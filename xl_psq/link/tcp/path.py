@@ -1,0 +1,61 @@
+"""The path between a user and a server, as people write it."""
+
+import re
+from dataclasses import dataclass
+
+from xl_psq.errors import InputError, LimitError, nonnegative, positive, require
+from xl_psq.link.notation import Notation, tidy
+from xl_psq.link.units import ROUND_TRIP, Unreadable
+from xl_psq.syntax import Vocabulary
+
+MAX_MILLISECONDS = 60_000
+"""The longest round trip or buffer: a hundred times a satellite's."""
+
+_LEAST_MILLISECONDS = 1e-3
+
+
+@dataclass(frozen=True)
+class Path:
+    """The round trip of the empty path, and the longest wait in the link's buffer, in seconds."""
+
+    rtt: float
+    buffer: float
+
+
+def tcp(rtt: float, buffer: float | None = None) -> Path | None:
+    """From milliseconds. A round trip of 0 means ideal sharing."""
+    nonnegative(rtt, "rtt")
+    if rtt == 0:
+        return None
+    buffer = rtt if buffer is None else buffer
+    positive(buffer, "buffer")
+    require(
+        min(rtt, buffer) >= _LEAST_MILLISECONDS and max(rtt, buffer) <= MAX_MILLISECONDS,
+        f"rtt or buffer is past the limit; use {_LEAST_MILLISECONDS:g} to {MAX_MILLISECONDS:,} ms.",
+        LimitError,
+    )
+    return Path(rtt / 1000, buffer / 1000)
+
+
+_PATHS = Vocabulary("path", "20, in ms, or tcp(rtt=20, buffer=50)", tcp)
+
+
+def read_path(given: float | str | None) -> Path | None:
+    """A round trip in ms, the same with a unit, or a text.
+
+    >>> read_path(20) == read_path("0.02 s") == read_path("tcp(rtt=20)"), read_path(0)
+    (True, None)
+    """
+    if not isinstance(given, str):
+        return None if given is None else tcp(given)
+    if tidy(given)[:1].isalpha():
+        require(
+            ";" in given or not re.search(r"=\s*[0-9]+,[0-9]", given),
+            "The comma in the path is ambiguous; name the buffer, or with decimal commas write tcp(rtt=2,5;).",
+            InputError,
+        )
+        return _PATHS.read(given)
+    try:
+        return tcp(Notation().read(given, ROUND_TRIP))
+    except Unreadable as error:
+        raise InputError(f"path {error}.") from None
