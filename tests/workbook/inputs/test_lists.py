@@ -198,3 +198,20 @@ def test_a_bare_capacity_flag_is_read_only_where_one_reading_makes_sense(file):
 def test_a_peak_or_a_size_of_0_means_none_even_beside_a_flag(file):
     read = links(file("link,capacity,traffic,peak,size\nA,100,5,0,0\nB,100,5,,"), peak=2, size=3)
     assert [(link.peak, link.size) for link in read.links] == [(None, None), (2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "rtt"),
+    [
+        ("rtt", "20", 20), ("RTT (s)", "0.02", 20), ("Round-trip time", "0.02 s", 20), ("rtt_ms", "20", 20),
+        ("rtt", "TCP(rtt=20; buffer=2.5)", "TCP(rtt=20; buffer=2.5)"),
+        ("rtt", "", 7), ("rtt", "n/a", 7), ("rtt", "0", None), ("latency", "20", 7),
+    ],
+)  # fmt: skip
+def test_a_round_trip(file, header, cell, rtt):
+    assert links(file(f"link,capacity,traffic,{header}\nA,100,60,{cell}"), rtt="7").links[0].rtt == rtt
+
+
+def test_a_doubtful_round_trip(file):
+    read = links(file("link,capacity,traffic,rtt\nA,100,60,0.02\nB,100,60,tcp(20 ms)\nC,100,60,far"))
+    assert "if it is in seconds" in read.warnings and [row.link for row in read.bad] == ["B", "C"]

@@ -269,3 +269,9 @@ def test_too_many_values_are_foreseen_from_the_first_rows(file, monkeypatch):
     with pytest.raises(UserError, match="more than 100,000 values"):
         links(path)
     assert len(batches) < 5
+
+
+@pytest.mark.parametrize(("cells", "rtt"), [(("31", "0", "22", ""), 22), (("tcp(20)",) * 4, "tcp(20)")])
+def test_the_shortest_measured_round_trip_is_the_paths(file, cells, rtt):
+    rows = [f"2031-03-04 0{hour}:00,A,100,60,{cell}" for hour, cell in enumerate(cells)]
+    assert links(file("\n".join(["time,link,capacity,traffic,rtt", *rows]))).links[0].rtt == rtt

@@ -19,6 +19,7 @@ _GAP = 1.5  # periods between two stamps: nearer to one lost sample than to none
 _NEW_PERIOD = 13  # more than a dozen long intervals in a row are a coarser period, and fewer are gaps
 _NEIGHBOURS = 5
 _HOURS_AT_ONCE = 200_000  # keeps the memory flat for a series of millions
+_DAY_STEP = 900  # seconds between the points of a day's chart
 _TIE = 1e-9  # running sums differ by their rounding
 
 
@@ -113,6 +114,13 @@ def busy_hour(steps: Steps) -> tuple[Hour, bool]:
     fine = steps.periods <= COARSE
     parts = [steps] if fine.all() or not fine.any() else [steps.only(fine), steps]
     return max(map(_over_days, parts), key=lambda found: (found[1], found[0].mean))
+
+
+def day_around(hour: Hour, steps: Steps) -> Array:
+    """The starts of hours through that day, and their means as shares of this one's; NaN where too little is known."""
+    clock = np.arange(hour.local % _DAY_STEP, DAY, _DAY_STEP)
+    means, covered = steps.means(hour.start - hour.local % DAY + clock)
+    return np.array([clock / HOUR, np.where(covered >= _LEAST_COVERED, means / (hour.mean or 1), np.nan)], np.float32)
 
 
 def _over_days(steps: Steps) -> tuple[Hour, bool]:

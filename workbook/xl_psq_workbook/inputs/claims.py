@@ -37,6 +37,8 @@ class Column:
     factor: float | None = None
     is_assumed: bool = False
     """Whether nothing stated the unit."""
+    has_texts: bool = False
+    """Whether it holds laws or paths, in place of numbers."""
 
 
 class Claims:

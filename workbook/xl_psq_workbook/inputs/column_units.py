@@ -12,7 +12,7 @@ from xl_psq_workbook.inputs.claims import Column
 from xl_psq_workbook.inputs.columns import Columns
 from xl_psq_workbook.inputs.numbers import bare_values, notation_of
 from xl_psq_workbook.inputs.reading import Reading
-from xl_psq_workbook.inputs.roles import QUANTITIES, Rank, is_vague_unit
+from xl_psq_workbook.inputs.roles import QUANTITIES, Rank, is_text, is_vague_unit
 from xl_psq_workbook.inputs.table import cell_at
 from xl_psq_workbook.inputs.words import is_unit_of, name_of, split_unit
 
@@ -21,6 +21,7 @@ UNSTATED = "?"
 
 _LARGEST_LINK = 1e6  # Mbit/s: a terabit is rare, and is what 1 Gbit/s in kbit/s looks like
 _BEYOND_ANY_LINK = 1e8
+_SHORT_ROUND_TRIP = 0.9  # ms: only within a building, while in seconds even a satellite's is below it
 _LARGEST_FRACTION = 2.0  # a utilisation above this is in percent
 
 
@@ -56,15 +57,23 @@ def _settled(column: Column, columns: Columns, above: str, choices: Choices, rea
         unit = "" if in_percent and role == "capacity" else choices.rate_unit
     if role == "traffic" and (is_unit_of(SHARE, unit) or (columns.times and header.is_in_percent(column.place, ""))):
         role, unit = "utilisation", "%"  # a list's cells may differ, and are told apart one by one
-    column = replace(column, role=role, unit=unit, quantity=QUANTITIES.get(role, SIZE))
+    has_texts = role == "sizes" or any(is_text(role, cell) for cell in header.sample(column.place))
+    column = replace(column, role=role, unit=unit, quantity=QUANTITIES.get(role, SIZE), has_texts=has_texts)
     if unit and unit != UNSTATED:
         return _with_factor(column, columns)
     if role == "utilisation":
         return _percent_or_fraction(column, columns, reading)
     if role in ("traffic", "capacity"):
         return _bare_rate(column, columns, above, reading)
-    is_assumed = role in ("volume", "measured") and bool(_bare(column, columns))
-    return replace(column, factor=1.0, is_assumed=is_assumed) if role in ("volume", "measured") else column
+    if role not in ("volume", "measured", "rtt"):
+        return column
+    values = _bare(column, columns)
+    if role == "rtt" and values and max(values) < _SHORT_ROUND_TRIP:
+        reading.warn(
+            f"{quoted(column.title)} in {header.table.title} was read as ms, and is very short; "
+            f'if it is in seconds, give --column "rtt={column.title} (s)".'
+        )
+    return replace(column, factor=1.0, is_assumed=bool(values))
 
 
 def _with_factor(column: Column, columns: Columns) -> Column:

@@ -20,7 +20,7 @@ _MEANINGS = {
     "volume": "volume a period",
 }
 _STANDARD_UNITS = dict.fromkeys(("capacity", "traffic", "measured", "peak", "throughput"), "Mbit/s")
-_STANDARD_UNITS |= {"volume": "MB", "size": "MB", "sizes": "MB", "seconds": "s"}
+_STANDARD_UNITS |= {"volume": "MB", "size": "MB", "sizes": "MB", "seconds": "s", "rtt": "ms"}
 _WITH_UNITS = (*DIRECTED, *SETTINGS)
 _TITLES_SHOWN = 20
 
@@ -50,7 +50,7 @@ def _described(columns: Columns) -> str:
 
 def _unit(column: Column, columns: Columns) -> str:
     cells = columns.header.sample(column.place)
-    if column.role != "sizes" and cells and not any(map(is_bare, cells)):
+    if not column.has_texts and cells and not any(map(is_bare, cells)):
         return " with the units in its cells"
     unit = column.unit or _STANDARD_UNITS.get(column.role)
     return f" in {unit}{' (assumed)' * column.is_assumed}" if unit else ""

@@ -44,7 +44,7 @@ def _merged(entries: list[Entry], doubts: Doubts) -> Entry:
             merged.file, merged.row, merged.fault = entry.file, entry.row, entry.fault
         merged.blank |= entry.blank
         for (role, direction), value in entry.values.items():
-            if (before := merged.values.setdefault((role, direction), value)) != value:
+            if (before := merged.values.setdefault((role, direction), value)) is not value and before != value:
                 choose, which = _CAUTIOUS.get(role, (lambda first, _: first, "first"))
                 merged.values[role, direction] = choose(before, value)
                 doubts.add(
@@ -83,6 +83,7 @@ def resolved(entry: Entry, common: Mapping[str, Any], doubts: Doubts) -> Link:
         direction=busier or None,
         measured=_facing(entry, "measured", busier),
         busy_hour=values.get(("busy hour", busier)),
+        day=values.get(("day", busier)),
     )
 
 

@@ -54,7 +54,7 @@ def _check_shape(row: Row, entry: Entry, columns: Columns, usual_width: int) -> 
 
 def _read(entry: Entry, column: Column, columns: Columns, row: Row, index: int) -> None:
     cell, role = cell_at(row, column.place), column.role
-    if is_blank(cell) or (role == "measured" and is_gap(cell)):
+    if is_blank(cell) or (role in ("measured", "rtt") and is_gap(cell)):
         if role in DIRECTED:
             where = columns.header.table.cell_name(index, column.place)
             entry.blank[role.replace("volume", "traffic"), column.direction] = f"{where}: {role} is blank; fill it in."

@@ -4,6 +4,8 @@ import datetime
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from xl_psq.numerics import Array
+
 MAX_LINKS = 500_000
 
 
@@ -29,10 +31,14 @@ class Link:
     percentile: float = 0.95
     throughput: float | None = None
     growth: float | None = None
+    rtt: float | str | None = None
+    """In ms, or a path's text."""
     direction: str | None = None
     measured: float | None = None
     """The throughput that its users were measured to get."""
     busy_hour: BusyHour | None = None
+    day: Array | None = field(default=None, compare=False, repr=False)
+    """For hours through that hour's day, a row of starts on the clock, and one of means as shares of its mean."""
 
 
 class BadRow(NamedTuple):
@@ -47,7 +53,7 @@ Key = tuple[str, str]
 
 @dataclass(slots=True)
 class Entry:
-    """What one file says of one link. A value of the role "busy hour" is a `BusyHour`."""
+    """What one file says of one link. Besides the roles there are "busy hour" and "day", as in `Link`."""
 
     file: str
     row: int

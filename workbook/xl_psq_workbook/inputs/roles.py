@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from xl_psq import QueueError, law
 from xl_psq.link.notation import Notation, tidy
-from xl_psq.link.units import GROWTH, PERCENTILE, RATE, SHARE, SIZE, TIME, Quantity, Unreadable
+from xl_psq.link.tcp.path import read_path
+from xl_psq.link.units import GROWTH, PERCENTILE, RATE, ROUND_TRIP, SHARE, SIZE, TIME, Quantity, Unreadable
 from xl_psq.syntax import quoted
 from xl_psq_workbook.inputs.numbers import read_cell
 from xl_psq_workbook.inputs.words import DIRECTIONS, is_unit_of, split_unit, unit_text, words
@@ -15,12 +16,13 @@ from xl_psq_workbook.inputs.worksheets import UNCALCULATED
 QUANTITIES = {
     "capacity": RATE, "traffic": RATE, "utilisation": SHARE, "volume": SIZE, "measured": RATE,
     "peak": RATE, "size": SIZE, "seconds": TIME, "percentile": PERCENTILE, "throughput": RATE, "growth": GROWTH,
+    "rtt": ROUND_TRIP,
 }  # fmt: skip
 LOADS = ("traffic", "volume", "utilisation")
 """The roles that say how much a link carries."""
 DIRECTED = (*LOADS, "capacity", "measured")
-SETTINGS = ("peak", "sizes", "size", "seconds", "percentile", "throughput", "growth")
-NONE_IF_ZERO = ("peak", "size")
+SETTINGS = ("peak", "sizes", "size", "seconds", "percentile", "throughput", "growth", "rtt")
+NONE_IF_ZERO = ("peak", "size", "rtt")
 ROLES = ("link", "time", *DIRECTED, *SETTINGS)
 
 
@@ -46,7 +48,7 @@ class Heading(NamedTuple):
 
 
 _OWN_NAME = re.compile(
-    r"(?i)(?:target[ _]|annual[ _])?(link|capacity|traffic|peak|sizes|size|seconds|percentile|throughput|growth)"
+    r"(?i)(?:target[ _]|annual[ _])?(link|capacity|traffic|peak|sizes|size|seconds|percentile|throughput|growth|rtt)"
     r"(?:[ _](?:name|id|rate|target|per[ _]year))?(?![a-z])[ _,:*]*(?:in )?(.*)"
 )
 _NAMES = (
@@ -97,6 +99,8 @@ def _by_words(text: str) -> Heading:
     for role, rank, pattern in _NAMES:
         if not unit and (match := re.fullmatch(rf"(?:{pattern})(?: ?name|(?P<id> id))?", phrase)):
             return Heading(role, min(Rank(rank + bool(match["id"] and role != "link")), Rank.LAST_RESORT))
+    if re.fullmatch(r"((min|minimum|base) )?(rtt|round ?trip( time)?)", phrase):
+        return Heading("rtt", unit=unit)
     if _TIME & set(found) and set(found) <= _TIME | _AROUND_TIME:
         return Heading("time", Rank.LAST_RESORT if "raw" in found else Rank.USUAL)
     directions = [DIRECTIONS[word] for word in found if word in DIRECTIONS]
@@ -160,13 +164,21 @@ def _is_sum_of_bytes(unit: str) -> bool:
 
 def checked(role: str, cell: Any, notation: Notation, factor: float | None = None, kind: Quantity | None = None) -> Any:
     """The value of a cell or a flag that has this role."""
-    if role == "sizes" and cell != UNCALCULATED:
-        try:
-            law(str(cell))
-        except QueueError as error:
-            raise Unreadable(f"is no law: {error}".removesuffix(".")) from None
-        return str(cell).strip()
-    return within_range(role, read_cell(cell, notation, kind or QUANTITIES.get(role, SIZE), factor), cell)
+    if is_text(role, cell):
+        value: Any = str(cell).strip()
+    else:
+        value = within_range(role, read_cell(cell, notation, kind or QUANTITIES.get(role, SIZE), factor), cell)
+    try:
+        if role in ("sizes", "rtt"):
+            law(value) if role == "sizes" else read_path(value)
+    except QueueError as error:
+        raise Unreadable(f"is no {'law' if role == 'sizes' else 'path'}: {error}".removesuffix(".")) from None
+    return value
+
+
+def is_text(role: str, cell: Any) -> bool:
+    """Whether the cell holds a law or a path's text, in place of a number."""
+    return cell != UNCALCULATED and (role == "sizes" or (role == "rtt" and str(cell).strip().lower().startswith("tcp")))
 
 
 def within_range(role: str, value: float, cell: Any) -> float:

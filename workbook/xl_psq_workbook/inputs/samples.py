@@ -161,7 +161,7 @@ class SeriesReader:
 
     def _read(self, column: Column, indices: list[int], rows: list[Row]) -> Array:
         cells = list(map(itemgetter(column.place), rows))
-        if column.role == "sizes":
+        if column.has_texts:
             return np.array([np.nan if is_gap(cell) else self._texts[cell] for cell in cells], float)
         values, faults = self._readers[column](cells)
         for position, fault in faults:

@@ -11,7 +11,7 @@ from xl_psq.link.units import BITS_PER_BYTE, Unreadable
 from xl_psq.numerics import Array
 from xl_psq.syntax import quoted
 from xl_psq_udfs.files import UserError
-from xl_psq_workbook.inputs.busy_hour import COARSE, Steps, busy_hour
+from xl_psq_workbook.inputs.busy_hour import COARSE, Steps, busy_hour, day_around
 from xl_psq_workbook.inputs.reading import Doubts
 from xl_psq_workbook.inputs.records import BusyHour, Entry, Key
 from xl_psq_workbook.inputs.roles import LOADS, SETTINGS, checked
@@ -125,20 +125,23 @@ def _one_for_each_stamp(
 
 def _setting(entry: Entry, role: str, parts: list[Samples]) -> None:
     found = {
-        part.file.texts[int(value)] if role == "sizes" else float(f"{value:.15g}")
+        part.file.texts[int(value)] if part.column.has_texts else float(f"{value:.15g}")
         for part in parts
         for value in np.unique(part.values[~np.isnan(part.values)])[:2].tolist()
     }
     title = parts[0].column.title
+    if role == "rtt" and len(found) > 1 and not any(part.column.has_texts for part in parts):
+        found = {min(found - {0.0})}  # the empty path's is the shortest measured; a lost ping is logged as 0
     if len(found) > 1:
         uses = f'--column "measured={title}", --column "traffic={title}" or ' * (role == "throughput")
         raise UserError(
             f"{quoted(title)} in {parts[0].file.table.title} changes with time, so it cannot be the setting {role}; "
             f"give {uses}--column {role}= to ignore it."
         )
+    unit = parts[0].column.factor if parts[0].column.has_texts else 1.0  # numbers are converted already
     try:
         for value in found:
-            entry.values[role, ""] = checked(role, value, Notation(), 1.0)
+            entry.values[role, ""] = checked(role, value, Notation(), unit)
     except Unreadable as error:
         raise Unreadable(f"{role} {error}.") from None
 
@@ -176,6 +179,7 @@ def _load(entry: Entry, key: Key, steps: dict[Key, Steps], parts: list[Samples],
     missing = _missing(load, known, parts)
     entry.values[role, direction] = hour.mean
     entry.values["busy hour", direction] = BusyHour(shown(hour.local), missing)
+    entry.values["day", direction] = day_around(hour, known)
     for other in {"utilisation", "measured"} - {key[0]}:
         if (series := beside(other)) and (mean := series.mean_in(hour)) is not None:
             entry.values[other, direction] = mean
