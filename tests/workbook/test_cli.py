@@ -120,3 +120,25 @@ def test_setup_says_how_to_call_the_program(run, monkeypatch):
     monkeypatch.setenv("PATH", os.defpath)
     typed = run("setup")[1].splitlines()[-1].partition("type: ")[2]
     assert "Usage: xl-psq" in subprocess.check_output(typed, shell=True, text=True)
+
+
+def test_an_interrupt_while_a_report_is_written_gets_one_sentence(tmp_path):
+    """In a process of its own, since half-written sheets complain when they are collected."""
+    (tmp_path / "links.csv").write_text("link,capacity,traffic\n" + "".join(f"L{n},100,50\n" for n in range(50)))
+    script = """
+import itertools, signal
+from openpyxl.worksheet import _writer
+from xl_psq_workbook import cli
+cells, write = itertools.count(), _writer.write_cell
+def interrupted(*arguments):
+    if next(cells) == 600:
+        signal.raise_signal(signal.SIGINT)
+    write(*arguments)
+_writer.write_cell = interrupted
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cli.main()
+"""
+    command = [sys.executable, "-c", script, "report", "links.csv", "--throughput", "9", "-o", "report.xlsx"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr.strip()) == (130, "Interrupted.")
+    assert [path.name for path in tmp_path.iterdir()] == ["links.csv"]

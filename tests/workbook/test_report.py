@@ -6,12 +6,12 @@ import pytest
 from pytest import approx
 
 from tests.support.data import ROOT, arrays_in_merged_cells, loaded
+from tests.support.reports import report
 from xl_psq import link
 from xl_psq.laws import from_samples
 from xl_psq_workbook import UserError, write_report
 from xl_psq_workbook.doctor import differences
 from xl_psq_workbook.engine.recalculation import recalculated
-from xl_psq_workbook.report.columns import COLUMNS
 
 LINKS = """link,capacity,traffic,peak,throughput,seconds,growth
 calm,1000,100,,50,,10%
@@ -25,15 +25,6 @@ bad\x07name,100,lots,,10,,
 full without target,10,10,,,,
 too slow,100,10,1,,3,
 """
-
-
-def report(tmp_path, text, **options):
-    (tmp_path / "links.csv").write_text(text)
-    summary = write_report(tmp_path / "links.csv", tmp_path / "report.xlsx", **options)
-    content = (tmp_path / "report.xlsx").read_bytes()
-    titles, *rows = loaded(content, values=True)["Links"].values
-    keys = [next(column.key for column in COLUMNS if column.title == title) for title in titles]
-    return summary, content, [dict(zip(keys, row, strict=True)) for row in rows]
 
 
 def test_findings_are_ranked_and_bad_rows_listed(tmp_path):
@@ -51,7 +42,7 @@ def test_findings_are_ranked_and_bad_rows_listed(tmp_path):
     assert "best possible time is 47.93 s" in by_name["too slow"]["method"]
     book = loaded(content)
     assert [row.row for row in summary.bad_rows] == [cell.value for cell in book["Bad rows"]["A"][1:]] == [8, 9]
-    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n"}
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n", "d"}
     assert len(book["Summary"]._charts) == 2
 
 

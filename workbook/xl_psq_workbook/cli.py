@@ -222,7 +222,11 @@ def build_addin(host: str, output: Path | None, python: str | None) -> None:
 @_size_options("--sizes-")
 @click.option("--capacity", help="The capacity of a link, such as 1G or 250 Mbit/s.")
 @click.option("--peak", help="The most that one user can get, in Mbit/s or with a unit.")
+@click.option("--rtt", help="The round trip in ms, or tcp(rtt=20, buffer=50). Without it, times are a best case.")
 @click.option("--growth", help="Growth of traffic per year, such as 25%.")
+@click.option("--years", help="The years of growth that the capacity to order must last; 2 by default.")
+@click.option("--ports", help='The capacities on offer, such as "100M 1G 10G"; the Ethernet rates by default.')
+@click.option("--max-utilisation", help="How full a link may be by then; 90% by default.")
 @click.option(
     "--column",
     "columns",

@@ -52,6 +52,7 @@ def add_styles(book: Workbook) -> None:
         _style("group header", "center", NAVY, wrap=True, bold=True, color="FFFFFF"),
         _style("top header", "center", NAVY, wrap=True, vertical="top", bold=True, color="FFFFFF"),
         _style("plain", "left", border=under),
+        _style("line", size=11),
         _style("aside line", size=9, color=GREY),
         _style("alert", bold=True, color=AMBER),
         _style("label", wrap=True, border=under),
@@ -87,6 +88,12 @@ def height_for(text: str, width: float) -> float:
     return 3 + 13 * math.ceil(len(text) / (1.12 * width) + 0.01)
 
 
+def small_text(colour: str = "000000") -> RichText:
+    """The look of a chart's labels."""
+    font = CharacterProperties(sz=900, solidFill=colour)
+    return RichText(p=[Paragraph(pPr=ParagraphProperties(defRPr=font), endParaRPr=font)])
+
+
 def label_chart(chart: Any, title: str, x_title: str | None, y_title: str | None) -> None:
     """Give a chart a title, labelled axes and quiet gridlines."""
     chart.title, chart.x_axis.title, chart.y_axis.title = title, x_title, y_title
@@ -94,13 +101,7 @@ def label_chart(chart: Any, title: str, x_title: str | None, y_title: str | None
         if holder.title:
             holder.title.overlay = False
             holder.title.tx.rich.p[0].r[0].rPr = CharacterProperties(sz=size, b=holder is chart)
-    small = RichText(
-        p=[
-            Paragraph(
-                pPr=ParagraphProperties(defRPr=CharacterProperties(sz=900)), endParaRPr=CharacterProperties(sz=900)
-            )
-        ]
-    )
+    small = small_text()
     for axis in (chart.x_axis, chart.y_axis):
         axis.delete, axis.txPr, axis.tickLblPos = False, small, "low"
         if axis.majorGridlines:

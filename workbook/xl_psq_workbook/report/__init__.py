@@ -1,5 +1,6 @@
 """A sizing report from lists and series of links."""
 
+import datetime
 from collections import Counter
 from collections.abc import Sequence
 from os import PathLike
@@ -15,8 +16,12 @@ from xl_psq_workbook.inputs.records import BadRow
 from xl_psq_workbook.inputs.size_table import SizeOptions
 from xl_psq_workbook.inputs.sizes import read_sizes
 from xl_psq_workbook.inputs.source import progress_bar
-from xl_psq_workbook.report import writer
-from xl_psq_workbook.report.assessment import STATUSES, assess, far_from_measured
+from xl_psq_workbook.report import wording, writer
+from xl_psq_workbook.report.assessment import assess
+from xl_psq_workbook.report.assumptions import WARNING_TOPIC
+from xl_psq_workbook.report.findings import STATUSES
+from xl_psq_workbook.report.policy import Policy
+from xl_psq_workbook.report.summary import Overview
 
 Value = float | str | None
 
@@ -44,6 +49,10 @@ def write_report(
     percentile: Value = None,
     throughput: Value = None,
     growth: Value = None,
+    rtt: Value = None,
+    years: Value = None,
+    ports: Value | Sequence[float | str] = None,
+    max_utilisation: Value = None,
     columns: Sequence[str] = (),
     rate_unit: str | None = None,
     sizes_column: str | None = None,
@@ -57,7 +66,7 @@ def write_report(
 ) -> Summary:
     """Size the links in one file or several, which are joined by link name, and write the report to `output`.
 
-    `capacity` to `growth` apply to links that have no value of their own, and may carry units ("1 Gbit/s", "95%").
+    `capacity` to `rtt` apply to links that have no value of their own, and may carry units ("1 Gbit/s", "95%").
     `sizes` is a law in MB, or a file. `columns` holds texts such as "traffic=Load". The others are the flags of
     `xl-psq report`. With `live` the report holds formulas, together with their values.
     """
@@ -69,6 +78,7 @@ def write_report(
     _check_output(target, [*paths, measured])
     reading = Reading(encoding, decimal, date_order, progress)
     choices = Choices.of([columns] if isinstance(columns, str) else columns, rate_unit)
+    policy, today = Policy.of(years, ports, max_utilisation, decimal), datetime.date.today()
     flags = {
         "capacity": capacity,
         "peak": peak,
@@ -77,6 +87,7 @@ def write_report(
         "percentile": percentile,
         "throughput": throughput,
         "growth": growth,
+        "rtt": rtt,
     }
     common = common_values(flags | {"sizes": None if measured else sizes}, choices, reading)
     if measured:
@@ -84,24 +95,27 @@ def write_report(
     rows, unread = read_links(paths, choices, common, reading)
 
     with progress_bar("Sizing", 3 * len(rows), progress) as bar:
-        findings, unjudged = assess(rows, bar.update)
+        findings, unjudged = assess(rows, policy, today, bar.update)
         bad = sorted(unread + unjudged)
         if not findings:
             raise UserError(f"No link could be judged; row {bad[0].row} is the first: {bad[0].reason}")
-        if far := far_from_measured(findings):
+        for note in wording.notes(findings):
+            reading.note(note)
+        if far := wording.far_from_measured(findings):
             reading.warn(
                 f"The model's throughput and the measured one differ more than twofold for {listed(map(quoted, far))}; "
                 'check the unit, as in --column "measured=HEADER (kbit/s)", and take the result as a rough guide.'
             )
         given = {"percentile": "95%"} | {name: value for name, value in flags.items() if value is not None}
         facts = [
-            *((writer.WARNING_TOPIC, note.removeprefix(WARNING)) for note in reading.notes if note.startswith(WARNING)),
+            *((WARNING_TOPIC, note.removeprefix(WARNING)) for note in reading.notes if note.startswith(WARNING)),
             ("Links", listed(path.name for path in paths)),
             *([("Sizes", measured.name if measured else str(sizes))] if sizes else []),
             ("Where a row has none", "; ".join(f"{name} {value}" for name, value in given.items())),
             *(("Note", note) for note in reading.notes if not note.startswith(WARNING)),
         ]
-        write_file(target, writer.write(findings, bad, facts, live, bar.update))
+        overview = Overview(findings, policy, today, len(bad), sum(topic == WARNING_TOPIC for topic, _ in facts))
+        write_file(target, writer.write(overview, bad, facts, live, bar.update))
     counts = Counter(finding.status for finding in findings)
     return Summary({status: counts[status] for status in STATUSES}, bad, reading.notes)
 
