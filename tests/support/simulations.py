@@ -1,5 +1,6 @@
 """Plain event simulations in real time, which share nothing with the solvers but the drawing of sizes."""
 
+import heapq
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -100,3 +101,31 @@ def fcfs_waits(arrivals, sizes):
     """Lindley's recursion, in closed form."""
     walk = np.r_[0, np.cumsum(np.asarray(sizes)[:-1] - np.diff(arrivals))]
     return walk - np.minimum.accumulate(walk)
+
+
+def max_min_chance(capacity, plans, traffic, speed, sizes, events, seed=1):
+    """The share of the time in which one more user gets `speed`. `plans` rise, and each has its law of sizes."""
+    rng, kinds = np.random.default_rng(seed), range(len(plans))
+    rates = np.divide(traffic, [law(each).mean for each in sizes])
+    gaps = iter(rng.exponential(1 / rates.sum(), events).tolist())
+    chosen = iter(rng.choice(len(plans), events, p=rates / rates.sum()).tolist())
+    streams, ends, served = [draws(rng, each) for each in sizes], [[] for _ in plans], [0.0] * len(plans)
+    good, total, until_arrival = 0.0, 0.0, next(gaps)
+    for event in range(events - 1):
+        left, users, shares, step, leaving = capacity, sum(map(len, ends)), [], until_arrival, None
+        for kind in kinds:
+            shares.append(share := min(plans[kind], left / users) if users else 0.0)
+            left, users = left - share * len(ends[kind]), users - len(ends[kind])
+            if ends[kind] and (wait := (ends[kind][0] - served[kind]) / share) < step:
+                step, leaving = wait, kind
+        if event > events // 10:
+            total += step
+            good += step * (sum(len(ends[kind]) * min(plans[kind], speed) for kind in kinds) + speed <= capacity)
+        served = [done + share * step for done, share in zip(served, shares, strict=True)]
+        if leaving is None:
+            kind, until_arrival = next(chosen), next(gaps)
+            heapq.heappush(ends[kind], served[kind] + next(streams[kind]))
+        else:
+            until_arrival -= step
+            heapq.heappop(ends[leaving])
+    return good / total

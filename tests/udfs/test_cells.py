@@ -49,7 +49,7 @@ from xl_psq_udfs.declaration import FUNCTIONS, Cost
         ("SVC_SAMPLES", ([1, 2, "12 kB"],), "#VALUE!", "Position 3"),
         ("SVC_SAMPLES", (["1,5", 2],), "#VALUE!", "Position 1"),
         ("SVC_SAMPLES", ([1, "#N/A"],), "#N/A", "Position 2"),
-        ("SVC_SAMPLES", ([1, 2], [1, None]), "#VALUE!", "only one of"),
+        ("SVC_SAMPLES", ([1, 2], [1, None]), "#VALUE!", "not all of"),
         ("PERM_ES", (0.5, "exp(1)", [[None], [""]]), "#VALUE!", "at least one"),
     ],
 )

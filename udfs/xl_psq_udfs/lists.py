@@ -1,14 +1,27 @@
 """Ranges that are read as one list instead of being broadcast."""
 
 import datetime
+from collections.abc import Mapping
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from xl_psq.link.units import Quantity
 from xl_psq.numerics import Array
 from xl_psq.syntax import read_number
-from xl_psq_udfs.cells import VALUE, Cell, Failure, Grid, as_number, as_text, error_in, is_blank, pass_on_error
+from xl_psq_udfs.cells import (
+    VALUE,
+    Cell,
+    Failure,
+    Grid,
+    as_number,
+    as_quantity,
+    as_text,
+    error_in,
+    is_blank,
+    pass_on_error,
+)
 
 _DAY_ZERO = datetime.datetime(1899, 12, 30)
 
@@ -44,22 +57,25 @@ def _serial(cell: Cell) -> Cell:
     return cell / datetime.timedelta(days=1) if isinstance(cell, datetime.timedelta) else cell
 
 
-def columns(**ranges: Grid) -> Columns:
-    """Read ranges side by side. A header above the numbers, and positions blank in all, are skipped."""
+def columns(units: Mapping[str, Quantity] | None = None, /, **ranges: Grid) -> Columns:
+    """Read ranges side by side. A header above the numbers, and positions blank in all, are skipped.
+
+    The cells of a range that is named in `units` may carry a unit.
+    """
     cells = {name: list(chain.from_iterable(grid)) for name, grid in ranges.items()}
     names = " and ".join(cells)
     if len({len(column) for column in cells.values()}) > 1:
         raise Failure(VALUE, f"{names} must be ranges of the same size.")
-    table = np.array([_numbers(column, name) for name, column in cells.items()])
+    table = np.array([_numbers(column, name, (units or {}).get(name)) for name, column in cells.items()])
     filled = ~np.isnan(table)
     if (ragged := np.flatnonzero(filled.any(axis=0) & ~filled.all(axis=0))).size:
-        raise Failure(VALUE, f"At position {ragged[0] + 1} only one of {names} has a number; fill or clear both.")
+        raise Failure(VALUE, f"At position {ragged[0] + 1} not all of {names} have a number; fill or clear them all.")
     if not filled.any():
         raise Failure(VALUE, f"There are no numbers in {names}; select the range that holds them.")
     return Columns(list(table[:, filled[0]]), np.flatnonzero(filled[0]))
 
 
-def _numbers(cells: list[Cell], name: str) -> Array:
+def _numbers(cells: list[Cell], name: str, quantity: Quantity | None) -> Array:
     """The cells as floats, with NaN for what is skipped."""
     if set(map(type, cells)) == {float} and np.isfinite(plain := np.array(cells)).all():
         return plain
@@ -70,7 +86,7 @@ def _numbers(cells: list[Cell], name: str) -> Array:
         in_header = False
         if type(cell) is not float or cell - cell:
             pass_on_error(cell, place := f"Position {position + 1} of {name}")
-            cell = as_number(cell, place)
+            cell = as_quantity(quantity, cell, place) if quantity else as_number(cell, place)
         values[position] = cell
     return values
 

@@ -1,10 +1,14 @@
 """A link shared by elastic flows, in a planner's units: Mbit/s, megabytes of 10⁶ bytes, and seconds.
 
 Without a `peak` rate per user the link is M/G/1-PS. With one it is M/G/R-PS with R = capacity / peak, whole or
-not. A peak at or above the capacity has no effect.
+not. A peak at or above the capacity has no effect on that.
+
+With a `path`, which is a round trip in ms or a text such as "tcp(rtt=20, buffer=50)", times are those of TCP, from
+opening the connection to the last byte. They are approximate.
 """
 
 from xl_psq.link.performance import mean_time, method, throughput, time_percentile
+from xl_psq.link.plans.questions import plan_capacity, plan_chance, plan_speed, plan_subscribers
 from xl_psq.link.sizing import capacity_for_throughput, capacity_for_time, traffic_for_throughput, traffic_for_time
 
 __all__ = [
@@ -12,6 +16,10 @@ __all__ = [
     "capacity_for_time",
     "mean_time",
     "method",
+    "plan_capacity",
+    "plan_chance",
+    "plan_speed",
+    "plan_subscribers",
     "throughput",
     "time_percentile",
     "traffic_for_throughput",

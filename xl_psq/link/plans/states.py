@@ -1,0 +1,104 @@
+"""The law of the numbers of active users on each plan.
+
+While their plans add up to no more than the capacity, the numbers are taken as independent and Poisson, as they are
+under balanced fairness (Bonald and Virtamo). Every other state is reached from such a state by one user who overfills
+the link, and a geometric number of followers. In each sum one plan's number is treated exactly, and the others' run
+over a lattice of quasi-random points. So a single plan is exact.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from xl_psq.link.plans.followers import extra_followers
+from xl_psq.numerics import Array
+
+_POINTS, _MULTIPLIER = 8191, 3773  # the Korobov lattice of this size with the least weighted error in 12 dimensions
+_DEVIATIONS = 10  # beyond so many, a Poisson law has less mass than rounding
+_NEGLIGIBLE = 1e-30  # of the capacity: traffic that moves no chance, and whose squares would underflow
+_FIT = 1e-9  # of a user: rates that fit exactly must not be lost to rounding
+
+
+class _Poisson:
+    """A table of the law, which takes any count."""
+
+    def __init__(self, mean: float) -> None:
+        reach = _DEVIATIONS * (math.sqrt(mean) + 2)
+        self._first = max(math.floor(mean - reach), 0)
+        counts = np.arange(self._first + 1, mean + reach)
+        logs = np.r_[0, np.cumsum(math.log(mean) - np.log(counts))]
+        masses = np.exp(logs - logs.max())
+        self._masses = np.r_[0, masses / masses.sum(), 0]
+        self._cumulative = np.cumsum(self._masses)
+
+    def _places(self, counts: Array) -> Array:
+        return np.clip(counts - self._first + 1, 0, len(self._masses) - 1).astype(int)
+
+    def at(self, counts: Array) -> Array:
+        return self._masses[self._places(counts)]
+
+    def up_to(self, counts: Array) -> Array:
+        return self._cumulative[self._places(counts)]
+
+    def evenly(self, count: int) -> Array:
+        """So many quantiles, rising."""
+        return np.searchsorted(self._cumulative, (np.arange(count) + 0.5) / count) + self._first - 1.0
+
+
+@cache
+def _lattice(dimension: int) -> Array:
+    """An order of the points, shifted so that no point is extreme in all dimensions."""
+    shift = round(_POINTS * dimension * (math.sqrt(5) - 1) / 2)
+    return (np.arange(_POINTS) * pow(_MULTIPLIER, dimension, _POINTS) + shift) % _POINTS
+
+
+class States:
+    """Of one link, whose traffic must be below its capacity."""
+
+    def __init__(self, capacity: float, plans: Array, traffic: Array) -> None:
+        rates, which = np.unique(np.minimum(plans, capacity), return_inverse=True)
+        carried = np.bincount(which, traffic)
+        order = np.flatnonzero(carried > _NEGLIGIBLE * capacity)[::-1]
+        self._capacity, self._rates, loads = capacity, rates[order], carried[order] / capacity
+        if not len(order):
+            return
+        idle = (capacity - traffic.sum()) / capacity
+        self._log_load = math.log1p(-idle) if idle < 0.5 else math.log(loads.sum())
+        self._extra = extra_followers(capacity, self._rates, carried[order])
+        laws = [_Poisson(mean) for mean in carried[order] / self._rates]
+        points = _POINTS if len(laws) > 1 else 1
+        self._counts = np.array([law.evenly(points)[_lattice(n) % points] for n, law in enumerate(laws)])
+        # For each plan at each point: the most users that fit beside the other plans' users.
+        self._most = _fitting(capacity - self._of_the_others(self._rates), self._rates[:, None])
+        entering = np.array([law.at(most) for law, most in zip(laws, self._most, strict=True)])
+        self._overfull = entering * loads[:, None] / idle
+        self._lead = int(np.argmax(loads * self._rates))  # the plan that makes the total vary most
+        self._lead_law = laws[self._lead]
+        self._total = self._lead_law.up_to(self._most[self._lead]).sum() + self._overfull.sum()
+
+    def _of_the_others(self, rates: Array) -> Array:
+        """For each plan at each point, what the users of all other plans take at these rates."""
+        taken = rates[:, None] * self._counts
+        return taken.sum(axis=0) - taken
+
+    def chance(self, speed: float) -> float:
+        """That one more user can get this speed: that it is spare if nobody else gets more."""
+        if not len(self._rates):
+            return 1.0
+        claims, lead = np.minimum(self._rates, speed), self._lead
+        spare = self._capacity - speed - self._of_the_others(claims)
+        within = self._lead_law.up_to(np.minimum(self._most[lead], _fitting(spare[lead], claims[lead])))
+        room = (spare - (self._most + 1) * claims[:, None]) / claims[0]
+        overfull = self._overfull * self._followers_fit(room)
+        return min(float((within.sum() + overfull.sum()) / self._total), 1.0)
+
+    def _followers_fit(self, room: Array) -> Array:
+        """The chance that the users beyond the first too many fit into this room, which is counted in full claims."""
+        places = np.floor(room + _FIT) + 1 + np.interp(room, *self._extra)
+        return np.where(room + _FIT >= 0, -np.expm1(np.maximum(places, 0) * self._log_load), 0.0)
+
+
+def _fitting(room: Array, rate: Array | float) -> Array:
+    """How many users of this rate fit; negative if there is no room at all."""
+    return np.floor(room / rate + _FIT)
