@@ -33,11 +33,14 @@ VALUES = {
     "share": [1, 2, "2", 2.5, 70, "permanent(2)", "infinite", 0.5, "nonsense"],
     "service": TWO_PHASES + IMPOSSIBLE_LAWS + UNREADABLE_LAWS,
     "capacity": [100, 1e5, 0], "traffic": [0, 70, 99_900], "peak": [0, 1, 30, 500], "size": [0, 5],
+    "path": [0, 20], "plans": [1, 25, 30, 500, 0], "speed": [0.8, 20, 25, 100, 0],
 }  # fmt: skip
 
 
 def beyond_this_edition(name, given):
     """The cases that the function list says need the add-in."""
+    if given.get("path"):
+        return True
     several = given.get("share") in (2, "2", 2.5, 70)
     if name not in ("PS_ES2", "PS_SCV", "SDPS_SCV", "SDPS_SCV_APP1", "SDPS_SCV_APP2"):
         return False
@@ -124,7 +127,7 @@ def test_the_committed_edition_recalculates_to_its_stored_values():
 def test_the_stored_form_has_every_prefix():
     """ironcalc accepts missing prefixes, and Excel does not."""
     listed = (
-        "ABS EXP FACT FALSE FIND IF IFERROR INT ISERROR ISLOGICAL ISNUMBER "
+        "ABS COLUMNS ROWS EXP FACT FALSE FIND IF IFERROR INT ISERROR ISLOGICAL ISNUMBER "
         "LEFT LEN LOWER MID RIGHT SQRT SUBSTITUTE TRIM TRUE VALUE"
     )
     old_functions = set(listed.split())

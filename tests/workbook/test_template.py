@@ -24,7 +24,8 @@ def recalculated_with(content, name, **cells):
     for address, value in cells.items():
         book[name][address] = value
     sheet = loaded(recalculated(saved(book)).content, values=True)[name]
-    return {row[0]: row[1:] for row in reversed(list(sheet.iter_rows(values_only=True)))}
+    rows = reversed(list(sheet.iter_rows(values_only=True)))
+    return {label: row[place + 1 :] for row in rows for place, label in enumerate(row) if isinstance(label, str)}
 
 
 @pytest.mark.parametrize("edition", template.FILE_NAMES)
@@ -81,21 +82,32 @@ def test_the_formula_works_as_written_and_errors_get_reasons(built_template):
 
 
 def test_the_sizing_sheet_stands_alone(built_template):
-    rows = recalculated_with(built_template, "Sizing", B6=100, B7=None, B10=2)
+    rows = recalculated_with(built_template, "Sizing", B6=100, B7=None, B10=2, B11=None, B20=1100)
     sizes = xl_psq_udfs.SVC_CDF([0, 0.01, 0.1, 1, 10, 100], [0, 30, 60, 85, 98, 100])
-    assert rows["Capacity needed, Mbit/s"][0] == approx(
+    assert rows["Capacity needed today, Mbit/s"][0] == approx(
         xl_psq_udfs.LINK_CAPACITY_FOR_TIME(700, sizes, 2, 0.95, None, 100)
     )
-    assert rows["Method"][0].startswith("approximate")
-    most, years = (
-        rows["Most traffic within the target, Mbit/s"][0],
-        rows["Year in which growth breaks the target"][0] - 2027,
-    )
-    assert 700 * 1.1 ** (years - 1) <= most < 700 * 1.1**years
-    in_kilobytes = recalculated_with(built_template, "Sizing", B7=None, K5="kB")
-    assert in_kilobytes["Mean size, MB"][0] == approx(rows["Mean size, MB"][0] / 1000)
-    rows = recalculated_with(built_template, "Sizing", B6=10)
-    assert rows["Capacity needed, Mbit/s"][0] == "#NUM!" and "best possible time" in rows["Capacity needed, Mbit/s"][1]
+    assert rows["Method"][0].startswith("approximate") and rows["Method"][0].endswith("a best case")
+    assert "would overload it" in rows["Utilisation at that capacity"][1]
+    assert rows["Capacity to order, Mbit/s"][0] == 2500  # 1,100 would be more than 90% full
+    most, year = rows["Most traffic within the target, Mbit/s"][0], rows["Year in which growth breaks the target"][0]
+    assert 700 * 1.2 ** (year - 2028) <= most < 700 * 1.2 ** (year - 2027)
+    refused = recalculated_with(built_template, "Sizing", B7=None, I5="kB", B10=0.03)
+    assert refused["Mean size, MB"][0] == approx(rows["Mean size, MB"][0] / 1000)
+    assert refused["Capacity to order, Mbit/s"][0] == "#NUM!"
+    assert "round trips the best possible time" in refused["Capacity needed today, Mbit/s"][1]
+
+
+def test_the_subscribers_sheet_stands_alone(built_template):
+    """With a gap in the table, and a fast plan that nobody takes."""
+    rows = recalculated_with(built_template, "Subscribers", A18=2000, B18=0, C18=10)
+    plans, usage, mix = [100, 300, 1000], [2 * 1.44, 4 * 1.44, 8 * 1.44], [50, 35, 15]
+    fitting = xl_psq_udfs.PLAN_SUBSCRIBERS(2488, plans, usage, 800, 0.8, mix)
+    assert (rows["Subscribers that fit, after growth"][0], rows["Plan that limits them, Mbit/s"][0]) == (fitting, 1000)
+    assert rows["Oversubscription ratio"][0] == approx(fitting * 305 / 2488)
+    assert rows["That plan's chance today"][0] == approx(xl_psq_udfs.PLAN_CHANCE(2488, plans, [128, 179.2, 153.6], 800))
+    rows = recalculated_with(built_template, "Subscribers", B5=700)
+    assert "above the capacity" in rows["Subscribers that fit, after growth"][1]
 
 
 @pytest.mark.parametrize("edition", template.FILE_NAMES)

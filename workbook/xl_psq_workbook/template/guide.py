@@ -48,6 +48,8 @@ def add_functions(book: Workbook, limits: Mapping[str, str] | None) -> Page:
             example = function.example
             if limits and function.name.startswith("SDPS_SCV") and "BOUND" not in function.name:
                 example = example.replace("2.1, 3", "0.7, 1")
+            if limits and function.name == "PLAN_CHANCE":
+                example = "PLAN_CHANCE(2488, 1000, 640, 800)"
             if corner := _TABLE_CORNERS.get(function.name):
                 example = f"INDEX({example}, {corner[0]}, {corner[1]})"
             page.put(page.row, 1, function.signature, "words")

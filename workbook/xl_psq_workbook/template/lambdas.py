@@ -65,7 +65,7 @@ def _with_checked_arguments(parameters: tuple[Parameter, ...], body: str) -> str
         if parameter.kind is Kind.NUMBER:
             steps[name + "_read"] = ("" if parameter.optional else "1*") + f"PSQ_PART_NUMBER({given[name]})"
         else:
-            steps[name + "_read"] = name
+            steps[name + "_read"] = given[name]
     for name in reversed(names):
         body = f"IF(ISERROR({name}_read),{name}_read,{body})"
     for name in reversed(names):

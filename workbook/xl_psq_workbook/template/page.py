@@ -25,6 +25,7 @@ POSITIVE = Rule("AND(ISNUMBER({0}),{0}>0)", "Enter a number above 0.")
 NONNEGATIVE = Rule("AND(ISNUMBER({0}),{0}>=0)", "Enter a number, 0 or more.")
 AT_LEAST_ONE = Rule("AND(ISNUMBER({0}),{0}>=1)", "Enter a number, 1 or more.")
 FRACTION = Rule("AND(ISNUMBER({0}),{0}>=0,{0}<1)", "Enter a number from 0 to below 1.")
+UP_TO_ONE = Rule("AND(ISNUMBER({0}),{0}>0,{0}<=1)", "Enter a share above 0%, up to 100%.")
 WHOLE = Rule("AND(ISNUMBER({0}),{0}>=0,{0}=INT({0}))", "Enter a whole number.")
 TEXT = Rule("ISTEXT({0})", "Enter a law, such as h2(mean=1, scv=4).")
 
@@ -36,8 +37,12 @@ class Page:
         self, book: Workbook, name: str, purpose: str, widths: Sequence[float], landscape: bool = True
     ) -> None:
         self.sheet, self.name, self.purpose, self.row = book.create_sheet(name), name, purpose, 1
-        self._widths = widths
+        self._widths, self._left, self._right = widths, 1, len(widths)
         style.set_up(self.sheet, widths, landscape)
+
+    def move(self, row: int, left: int, right: int) -> None:
+        """Go on at this row, with headings, notes and labelled lines between these columns."""
+        self.row, self._left, self._right = row, left, right
 
     def put(
         self, row: int, column: int, value: Any, look: str = "value", number_format: str = "General", span: int = 1
@@ -54,6 +59,11 @@ class Page:
     def make_room(self, row: int, height: float) -> None:
         dimension = self.sheet.row_dimensions[row]
         dimension.height = max(dimension.height or 0, height)
+
+    def make_room_for_reasons(self, first_row: int) -> None:
+        """Give the rows written since then two lines of small text."""
+        for row in range(first_row, self.row):
+            self.sheet.row_dimensions[row].height = 24
 
     def entry(
         self, row: int, column: int, value: Any, rule: Rule | None, number_format: str = "General", span: int = 1
@@ -76,19 +86,24 @@ class Page:
     def heading(self, text: str, new_page: bool = False) -> None:
         if new_page:
             self.sheet.row_breaks.append(Break(id=self.row))
-        self.put(self.row + 1, 1, text, "heading")
+        self.put(self.row + 1, self._left, text, "heading")
         self.make_room(self.row + 1, 20)
         self.row += 2
 
     def note(self, text: str, look: str = "note") -> None:
-        self.put(self.row, 1, text, look, span=len(self._widths))
+        self.put(self.row, self._left, text, look, span=self._right - self._left + 1)
         self.row += 1
 
     def ask(
         self, label: str, value: Any, rule: Rule | None, aside: str = "", number_format: str = "General", span: int = 1
     ) -> str:
-        """A labelled input on the next row."""
-        address = self.entry(self.row, 2, value, rule, number_format, span)
+        """A labelled input on the next row. Where the aside has no room, it shows when the cell is selected."""
+        address = self.entry(self.row, self._left + 1, value, rule, number_format, span)
+        if aside and self._left + span == self._right:
+            if not rule:
+                self.sheet.add_data_validation(DataValidation(sqref=address.replace("$", "")))
+            check = self.sheet.data_validations.dataValidation[-1]
+            check.prompt, check.showInputMessage, aside = aside, True, ""
         self._finish_line(label, aside, "aside", span)
         return address
 
@@ -96,20 +111,20 @@ class Page:
         self, label: str, formula: str, number_format: str = FIGURE, aside: str = "", look: str = "value", span: int = 1
     ) -> str:
         """A labelled formula on the next row."""
-        address = self.put(self.row, 2, "=" + formula, look, number_format, span)
+        address = self.put(self.row, self._left + 1, "=" + formula, look, number_format, span)
         self._finish_line(label, aside, "aside", span)
         return address
 
     def call(self, label: str, name: str, *arguments: str, number_format: str = FIGURE, look: str = "value") -> str:
         """A labelled call of one of our functions, with the reason beside it if it gives an error."""
-        address = self.put(self.row, 2, f"={name}({','.join(arguments)})", look, number_format)
+        address = self.put(self.row, self._left + 1, f"={name}({','.join(arguments)})", look, number_format)
         self._finish_line(label, reason(address, name, arguments), "reason", 1)
         return address
 
     def _finish_line(self, label: str, aside: str, look: str, span: int) -> None:
-        self.put(self.row, 1, label, "label")
+        self.put(self.row, self._left, label, "label")
         if aside:
-            self.put(self.row, 2 + span, aside, look, span=len(self._widths) - 1 - span)
+            self.put(self.row, self._left + 1 + span, aside, look, span=self._right - self._left - span)
         self.row += 1
 
     def header(self, labels: Sequence[str], column: int = 1, texts: int = 0) -> int:
