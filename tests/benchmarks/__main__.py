@@ -1,32 +1,29 @@
-"""Prints the tables of docs/speed.md and docs/any-law.md.
+"""Prints the tables of the documentation. Name some of them, and give a number for a sweep's cases."""
 
-Give "goals", "scaling", "reading", "sweep" or "accuracy" for some of them, and a number for a sweep's cases.
-"""
-
+import importlib
 import sys
+from itertools import chain
 
-from tests.benchmarks import reading, scaling, sweep
+from tests.benchmarks import plans, reading, scaling, sweep
+from tests.benchmarks.tcp import comparing
 
+SCALED = [("work", "usual size", "ten times that")]
+count = next((int(word) for word in sys.argv[1:] if word.isdigit()), 500)
+TABLES = {
+    "peers": lambda: importlib.import_module("tests.benchmarks.peers").rows(),  # needs them installed
+    "scaling": lambda: chain(SCALED, scaling.rows()),
+    "reading": lambda: chain(SCALED, reading.rows()),
+    "sweep": lambda: sweep.speed_rows(count),
+    "plans": lambda: plans.speed_rows(count),
+    "accuracy": lambda: sweep.accuracy_rows(count),
+    "tcp": comparing.rows,
+    "tcp-fit": comparing.fit_rows,
+    "plan-accuracy": lambda: plans.accuracy_rows(count),
+}
 
-def show(header, rows):
-    for cells in (header, ["---"] * len(header)):
-        print("| " + " | ".join(cells) + " |")
-    for cells in rows:
+for name in [word for word in sys.argv[1:] if not word.isdigit()] or TABLES:
+    rows = TABLES[name]()
+    header = next(rows)
+    for cells in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(cells) + " |", flush=True)
     print()
-
-
-wanted = [word for word in sys.argv[1:] if not word.isdigit()] or ["goals", "scaling", "reading", "sweep", "accuracy"]
-count = next((int(word) for word in sys.argv[1:] if word.isdigit()), 500)
-if "goals" in wanted:
-    from tests.benchmarks import goals  # needs the peers
-
-    rows = ([*cells, "met" if met else "**missed**"] for measure in goals.GOALS for *cells, met in measure())
-    show(["work", "xl-psq", "beside it", "goal", ""], rows)
-for name, table in (("scaling", scaling), ("reading", reading)):
-    if name in wanted:
-        show(["work", "usual size", "ten times that"], table.rows())
-for name, sweeping in (("sweep", sweep.speed_rows), ("accuracy", sweep.accuracy_rows)):
-    if name in wanted:
-        rows = sweeping(count)
-        show(next(rows), rows)

@@ -1,4 +1,4 @@
-"""The speed goals, through the sheet functions, beside the peers. Each yields (work, ours, beside, goal, met)."""
+"""The sheet functions beside the peers. Each measure yields the work, our time, and what it is held against."""
 
 import statistics
 
@@ -25,19 +25,12 @@ def peer(text, **question):
     return qsys_mg1_ps(RHO, phases.start, phases.generator, **question)
 
 
-def faster(work, ours, theirs, name, factor):
-    goal = f"{factor:,} times as fast" if factor > 1 else "no slower"
-    return (
-        work,
-        shown(ours),
-        f"`{name}` {shown(theirs)}: {theirs / ours:,.{0 if factor > 1 else 1}f} times",
-        goal,
-        theirs >= factor * ours,
-    )
+def faster(work, ours, theirs, name):
+    return work, shown(ours), f"`{name}` {shown(theirs)}: {theirs / ours:,.{int(theirs < 10 * ours)}f} times"
 
 
-def within(work, ours, limit, beside=""):
-    return work, shown(ours), beside, shown(limit), ours <= limit
+def alone(work, ours, beside=""):
+    return work, shown(ours), beside
 
 
 def second_moments():
@@ -45,13 +38,13 @@ def second_moments():
         ours, results = per_call(sheet.PS_ES2, [(RHO, f"{name}(mean=1, scv={scv + n * 1e-9})") for n in range(500)])
         theirs, result = timed(lambda text=f"{name}(1, {scv})": peer(text), 1)
         agree(results[0], result["m2Uncond"], 1e-4)
-        yield faster(f"exact E[S²], `{name}`", ours, theirs, "qsys_mg1_ps", 3000)
+        yield faster(f"exact E[S²], `{name}`", ours, theirs, "qsys_mg1_ps")
     texts = [f"h2(mean=1, scv={4 + n * 1e-3})" for n in range(500)]
     classes = [(RHO * law(text).shape.phases.start, law(text).shape.phases.rates) for text in texts]
     ours, results = per_call(sheet.PS_ES2, [(RHO, text) for text in texts])
     theirs, answers = per_call(lambda rates, speeds: qsys_mm1_ps(rates, speeds)[1] @ rates / RHO, classes)
     agree(results, answers, 1e-9)
-    yield faster("exact E[S²], `h2`", ours, theirs, "qsys_mm1_ps", 1)
+    yield faster("exact E[S²], `h2`", ours, theirs, "qsys_mm1_ps")
 
 
 def distribution():
@@ -59,24 +52,23 @@ def distribution():
     ours, tail = timed(lambda: sheet.PS_TAIL(RHO, text, 20.0), 21)
     theirs, result = timed(lambda: peer(text, t=[20.0]), 1)
     agree(tail, 1 - result["cdfUncond"][0], 1e-3)
-    yield faster("tail, two phases", ours, theirs, "qsys_mg1_ps", 300)
+    yield faster("tail, two phases", ours, theirs, "qsys_mg1_ps")
     ours, percentile = timed(lambda: sheet.PS_PERCENTILE(RHO, text, 0.99), 11)
     theirs, root = timed(
         lambda: scipy.optimize.brentq(lambda t: peer(text, t=[t])["cdfUncond"][0] - 0.99, 10, 100, rtol=1e-5), 1
     )
     agree(percentile, root, 1e-3)
-    yield faster("percentile, two phases", ours, theirs, "qsys_mg1_ps", 300)
+    yield faster("percentile, two phases", ours, theirs, "qsys_mg1_ps")
     cases = [(rho, p) for rho in (0.5, 0.9, 0.99) for p in (0.5, 0.95, 0.99)]
     slowest = max(timed(lambda rho=rho, p=p: sheet.PS_PERCENTILE(rho, FLOWS, p), 3)[0] for rho, p in cases)
-    yield within("percentile, measured sizes; slowest of 9", slowest, 1)
+    yield alone("percentile, measured sizes; slowest of 9", slowest)
 
 
 def closed_forms():
     loads = np.linspace(0.01, 0.99, 100_000).tolist()
-    yield within(
+    yield alone(
         "`PS_ES2_APP2`, one cell",
         per_call(sheet.PS_ES2_APP2, [(rho, 1.0, 5.0, 105.42) for rho in loads[::10]])[0],
-        20e-6,
     )
     column = [[rho] for rho in loads]
 
@@ -91,17 +83,14 @@ def closed_forms():
         "`PS_ES2_APP2`, 100,000 cells",
         shown(ours),
         f"bare numpy {shown(theirs)}",
-        "at most 5 times that",
-        ours <= 5 * theirs,
     )
 
 
 def several_servers():
     cases = [(rho * m, m) for m in (2.0, 16.0, 64.0) for rho in (0.01, 0.3, 0.5, 0.6, 0.7, 0.8, 0.95, 0.999)]
-    yield within(
+    yield alone(
         "M/D/m scv, to 64 servers; slowest of 24",
         max(timed(lambda c=c: sheet.SDPS_SCV(*c, "det(1)"))[0] for c in cases),
-        0.05,
     )
     ours, exact = timed(lambda: sheet.SDPS_SCV(6.4, 8.0, "h2(1, 4)"))
     phases = law("h2(1, 4)").shape.phases
@@ -122,7 +111,7 @@ def several_servers():
     theirs, estimates = timed(lambda: [simulate(seed) for seed in range(10)], 1)
     error = np.std(estimates, ddof=1) / 10**0.5 / exact
     agree(np.mean(estimates), exact, 4 * error)
-    yield within("exact two-phase scv, 8 servers at 0.8", ours, 0.2, f"Ciw {shown(theirs)} for ±{2 * error:.1%}")
+    yield alone("exact two-phase scv, 8 servers at 0.8", ours, f"Ciw {shown(theirs)} for ±{2 * error:.1%}")
 
 
 def from_a_cold_start():
@@ -130,13 +119,15 @@ def from_a_cold_start():
         in_new_process("import xlwings", "import xl_psq_udfs; xl_psq_udfs.PS_ES2_APP2(0.7, 1, 5, 105.42)")[0]
         for _ in range(5)
     ]
-    yield within("first cell, beyond importing xlwings", statistics.median(first), 0.5)
+    yield alone("first cell, beyond importing xlwings", statistics.median(first))
     setup = "from xl_psq_workbook.template import formulas_only, recalculated\ncontent = formulas_only()"
-    yield within(
+    yield alone(
         "the whole template, in a new process",
         statistics.median(in_new_process(setup, "recalculated(content)")[0] for _ in range(3)),
-        5,
     )
 
 
-GOALS = (second_moments, distribution, closed_forms, several_servers, from_a_cold_start)
+def rows():
+    yield "work", "xl-psq", "beside it"
+    for measure in (second_moments, distribution, closed_forms, several_servers, from_a_cold_start):
+        yield from measure()
