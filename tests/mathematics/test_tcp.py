@@ -73,7 +73,7 @@ def test_never_below_ideal_sharing_and_falling_as_capacity_rises(sizes, decade, 
     means = [link.mean_time(capacity, traffic, 0.3, 30, path) for capacity in capacities]
     assert times == sorted(times, reverse=True) and means == sorted(means, reverse=True)
     assert times[0] > link.time_percentile(capacities[0], traffic, sizes, p)
-    assert means[0] > link.mean_time(capacities[0], traffic, 0.3, 30)
+    assert means[0] >= link.mean_time(capacities[0], traffic, 0.3, 30)
 
 
 @pytest.mark.parametrize(
@@ -115,3 +115,8 @@ def test_a_target_that_round_trips_rule_out_names_the_best_time():
 )
 def test_the_label_claims_only_what_was_measured(capacity, p, path, claim):
     assert link.method(capacity, capacity / 2, "exp(2)", p, path=path).startswith(f"approximate (TCP Cubic, {claim}")
+
+
+@pytest.mark.parametrize("arguments", [(1e300, 70, "exp(2)"), (100, 70, "exp(1e300)"), (100, 70, "exp(1e-300)")])
+def test_absurd_inputs_are_refused_in_words(arguments):
+    assert "past the limit for a path" in sheet.PSQ_WHY("LINK_TIME_PERCENTILE", *arguments, 0.95, None, None, 20)

@@ -10,7 +10,6 @@ import numpy as np
 from tests.support.data import reference
 from xl_psq import law
 from xl_psq.laws import from_cdf
-from xl_psq.link import mean_time, time_percentile
 from xl_psq.link.model import Link, Question
 from xl_psq.link.tcp import times
 from xl_psq.link.tcp.crowding import FITTED
@@ -47,6 +46,7 @@ class Figure:
     size: float | None
     p: float | None
     reference: float
+    ideal: float
 
     @cached_property
     def link(self):
@@ -62,13 +62,6 @@ class Figure:
             return "small buffer"
         return "fitted" if self.run["run"] in (*range(14), 222, 266) or self.run["run"] % 2 else "held back"
 
-    @cached_property
-    def ideal(self):
-        own, sizes = self.link, sizes_of(self.run["sizes"])
-        if self.p:
-            return time_percentile(own.capacity, own.traffic, sizes, self.p, self.size, own.peak)
-        return mean_time(own.capacity, own.traffic, self.size, own.peak)
-
     def predicted(self, fitted=FITTED):
         if not self.p:
             return times.mean(self.link, self.size, self.link.path, self.ideal, fitted)
@@ -81,4 +74,4 @@ def figures():
     by_number = runs()
     for row in reference("tcp/times.csv"):
         if sizes_of((run := by_number[int(row["run"])])["sizes"]):
-            yield Figure(run, float(row["size"] or 0) or None, float(row["p"] or 0) or None, float(row["reference"]))
+            yield Figure(run, *(float(row[key] or 0) or None for key in ("size", "p", "reference", "ideal")))

@@ -168,7 +168,8 @@ def test_rates_sizes_and_times_may_carry_units():
 def test_a_peak_or_a_percentiles_size_of_0_means_none(name):
     function, call = FUNCTIONS[name], getattr(sheet, name)
     pairs = list(zip(function.parameters, example_arguments(function), strict=True))
-    without, *zeros = (call(*(blank if p.optional else value for p, value in pairs)) for blank in (None, 0, "0 M"))
+    without, *zeros = (call(*(blank if p.optional else value for p, value in pairs)) for blank in (None, 0))
+    zeros.append(call(*(("0 ms" if p.name == "path" else "0 M") if p.optional else value for p, value in pairs)))
     assert zeros == [without] * 2 and not str(without).startswith("#")
     assert call(*(-1 if p.optional else value for p, value in pairs)) == "#NUM!"
 

@@ -66,6 +66,7 @@ def calculated(tmp_path, name, cases):
 def test_each_lambda_against_its_twin(name, tmp_path):
     parameters, rng = FUNCTIONS[name].parameters, random.Random(1)
     grid = list(itertools.product(*(VALUES[p.name] + [OMITTED, None] * p.optional for p in parameters)))
+    grid = [case for case in grid if all(b is OMITTED for a, b in itertools.pairwise(case) if a is OMITTED)]
     twin = getattr(xl_psq_udfs, name)
     cases = rng.sample(grid, min(len(grid), 800))
     good = next(case for case in cases if not str(twin(*(None if v is OMITTED else v for v in case))).startswith("#"))

@@ -7,25 +7,24 @@ from tests.support.tcp_runs import sizes_of
 from xl_psq import link
 from xl_psq.trace import sojourn_times
 
-HEADER = "run", "size", "p", "count", "measured", "reference"
 _FEWEST_BEYOND = 15  # transfers beyond a percentile, for it to be kept
 
 
 def figures(run, times):
-    """Rows under HEADER. No size stands for all transfers, and no p for the mean.
+    """Rows for times.csv. No size stands for all transfers, and no p for the mean.
 
     `reference` is the measured figure, plus that of ideal sharing, less that of the same trace under ideal sharing.
     This removes most of one trace's luck.
     """
     arrivals, in_bytes, seconds = np.loadtxt(times).T
     megabytes, seconds = in_bytes / 1e6, np.where(seconds < 0, np.inf, seconds)
-    if not run["traffic"]:
-        for size in np.unique(megabytes):
-            median = f"{np.median(seconds[megabytes == size]):.4g}"
-            yield run["run"], f"{size:g}", 0.5, (megabytes == size).sum(), median, median
-        return
     capacity, traffic, peak, sizes = run["capacity"], run["traffic"], run["peak"], sizes_of(run["sizes"])
     rate = min(capacity, peak or capacity)
+    if not traffic:
+        for size in np.unique(megabytes):
+            median = f"{np.median(seconds[megabytes == size]):.4g}"
+            yield run["run"], f"{size:g}", 0.5, (megabytes == size).sum(), median, median, f"{8 * size / rate:.4g}"
+        return
     replayed = sojourn_times(arrivals, 8 * megabytes / rate, capacity / rate)
     for size in (None, *probes(sizes)):
         chosen = np.isclose(megabytes, size, rtol=0, atol=6e-7) if size else megabytes > 0
@@ -39,4 +38,4 @@ def figures(run, times):
                 ideal = link.time_percentile(capacity, traffic, sizes, p, size, peak)
             else:
                 ideal = link.mean_time(capacity, traffic, size, peak)
-            yield run["run"], size, p, chosen.sum(), f"{measured:.4g}", f"{measured + ideal - luck:.4g}"
+            yield run["run"], size, p, chosen.sum(), *(f"{x:.4g}" for x in (measured, measured + ideal - luck, ideal))

@@ -9,6 +9,7 @@ import math
 import numpy as np
 import scipy
 
+from xl_psq.errors import LimitError, require
 from xl_psq.laws import law
 from xl_psq.link.model import Link, Question, rounded
 from xl_psq.link.tcp import transfer
@@ -22,18 +23,25 @@ from xl_psq.numerics import Array, Numbers
 USUAL_SIZES = "lognormal(0.25, 10)"
 """The other transfers, where a question does not name them."""
 
+MAX_SIZE, MAX_RATE = 1e12, 1e15
+"""In MB and Mbit/s. Rates, and the mean size, must also be above the reciprocal."""
+
+_INSTANT = 1e-100  # seconds; an ideal time below it has no scale worth matching
 _LEAST_TIMER, _HANDSHAKE_TIMER = 0.2, 1.0  # Linux's, in seconds
+_PAST_THE_LIMITS = "A size or a rate is past the limit for a path; sizes are in MB, and rates in Mbit/s."
 _LUCK = np.array([-1.9, -0.25, 0.52, 1.28, 2.05, 2.9])  # edges of cells; the outer ones stand for all beyond
 
 
 def best(path: Path, size: float, peak: float) -> float:
     """On an empty link of unlimited capacity. `peak` may be infinite."""
+    _check_limits(size, min(peak, MAX_RATE))
     trip = transfer.round_trip(path)
     data = transfer.without_loss(size, Conditions(trip, peak / BITS_PER_BYTE, math.inf, peak < math.inf))
     return rounded(max(OPENING_TRIPS * trip + float(data), BITS_PER_BYTE * size / peak))
 
 
 def alone(link: Link, path: Path, size: float) -> float:
+    _check_limits(size, link.rate, link.capacity)
     trip = transfer.round_trip(path)
     return rounded(max(float(_without_timeouts(link, path, size, trip, 1.0, math.inf)), link.seconds(size)))
 
@@ -43,8 +51,9 @@ def percentile(link: Link, question: Question, path: Path, ideal: float, fitted:
     least = max(ideal, alone(link, path, question.megabytes(link.traffic > 0)))
     if link.traffic == 0:
         return least
+    require(1 / MAX_SIZE <= question.sizes.mean <= MAX_SIZE, _PAST_THE_LIMITS, LimitError)
     sizes, surplus = size_cells(question), _surplus_cells(link, question.p)
-    scale = ideal / _ideal_times(link, sizes, surplus).percentile(question.p, ideal) if ideal else 1.0
+    scale = ideal / _ideal_times(link, sizes, surplus).percentile(question.p, ideal) if ideal > _INSTANT else 1.0
     return max(least, _times(link, path, question, surplus, scale, fitted).percentile(question.p, least))
 
 
@@ -55,8 +64,12 @@ def mean(link: Link, size: float, path: Path, ideal: float, fitted: Fitted = FIT
         return least
     question = Question(law(USUAL_SIZES), 0.9, size or 1e-300)
     surplus = _surplus_cells(link, question.p)
-    scale = ideal / _ideal_times(link, one_size(size), surplus).mean() if ideal else 1.0
+    scale = ideal / _ideal_times(link, one_size(size), surplus).mean() if ideal > _INSTANT else 1.0
     return max(least, _times(link, path, question, surplus, scale, fitted).mean())
+
+
+def _check_limits(size: float, *rates: float) -> None:
+    require(size <= MAX_SIZE and all(1 / MAX_RATE <= rate <= MAX_RATE for rate in rates), _PAST_THE_LIMITS, LimitError)
 
 
 def _surplus_cells(link: Link, p: float) -> Cells:
