@@ -36,7 +36,8 @@ def best(path: Path, size: float, peak: float) -> float:
     """On an empty link of unlimited capacity. `peak` may be infinite."""
     _check_limits(size, min(peak, MAX_RATE))
     trip = transfer.round_trip(path)
-    data = transfer.without_loss(size, Conditions(trip, peak / BITS_PER_BYTE, math.inf, peak < math.inf))
+    rate = min(peak, MAX_RATE) / BITS_PER_BYTE
+    data = transfer.without_loss(size, Conditions(trip, rate, math.inf, peak < math.inf))
     return rounded(max(OPENING_TRIPS * trip + float(data), BITS_PER_BYTE * size / peak))
 
 
