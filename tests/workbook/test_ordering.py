@@ -44,6 +44,7 @@ def test_the_smallest_port_that_lasts(tmp_path, live):
     assert differences(content, recalculated(content).content) == []
     lines = list(loaded(content, values=True)["Summary"].values)
     assert str(datetime.date.today()) in lines[1][0] and "7 of 10 links (5 of them now)" in lines[4][0]
+    assert lines[4][0].endswith("For 1 link no order would do. No growth was given for 4 links.")
     remarks = {line[0]: line[-1] for line in lines[6:16]}
     assert list(remarks)[5:8] == ["out of reach", "slows", "fills"]
     assert "3 × 10 Gbit/s" in remarks["bundle"] and "peak rate" in remarks["out of reach"]

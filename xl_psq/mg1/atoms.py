@@ -18,6 +18,7 @@ from xl_psq.numerics.tails import FUZZ, Atoms
 
 _MAX_LATTICE = 1 << 16
 _MAX_ATOMS = 20_000
+_LARGEST_LOG = 600  # of a power that does not overflow
 _MAX_PAIRS = 20_000
 _MAX_SERIES = 12
 _LIGHT = 1e-11
@@ -104,6 +105,8 @@ def _erlang_terms(rate: float, arrivals: Atoms, x: float) -> list[Atoms]:
         if len(work.places):
             places, masses = _convolved([(1 / len(terms), work, arrivals)])
             work = Atoms(places[places < x], masses[places < x])
+        if len(terms) * math.log(x) > _LARGEST_LOG:
+            break
         terms.append(Atoms(work.places, work.masses * (work.places - x) ** len(terms) * np.exp(-rate * work.places)))
     return terms
 

@@ -35,11 +35,11 @@ class Sheet:
         self._cells: dict[tuple[int, str, str], Any] = {}
         style.set_up(self.sheet, widths)
 
-    def add(self, *cells: Cell, height: float | None = None) -> None:
+    def add(self, *cells: Cell | None, height: float | None = None) -> None:
         self.row += 1
         if height:
             self.sheet.row_dimensions[self.row].height = height
-        self.sheet.append([self._cell(column, *cell) for column, cell in enumerate(cells, 1)])
+        self.sheet.append([cell and self._cell(column, *cell) for column, cell in enumerate(cells, 1)])
 
     def add_fitted(self, *cells: Cell) -> None:
         """A row as tall as its texts need."""

@@ -58,7 +58,9 @@ def verdict(findings: Sequence[Finding], policy: Policy) -> str:
         sentence = f"Order capacity for {len(dues):,} of {counted(len(findings), 'link')} ({when}) {aim}."
     else:
         sentence = "There is nothing to order." if unknown else f"Nothing needs ordering {aim}."
-    return sentence + f" For {counted(unknown, 'link')} no order would do; see the remarks." * bool(unknown)
+    without_growth = sum(each.link.growth is None for each in findings) if policy.years else 0
+    sentence += f" For {counted(unknown, 'link')} no order would do." * bool(unknown)
+    return sentence + f" No growth was given for {counted(without_growth, 'link')}." * bool(without_growth)
 
 
 def notes(findings: Sequence[Finding]) -> list[str]:

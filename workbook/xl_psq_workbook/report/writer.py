@@ -14,6 +14,7 @@ from xl_psq_workbook.report.columns import LAST_PRINTED, Column, columns_for, co
 from xl_psq_workbook.report.sheet import Cell, Sheet
 from xl_psq_workbook.report.summary import Overview
 
+_LONG_LIST = 2000  # links, beyond which blank cells go without their rule, to save time
 _DAYS = 6  # charts, which fill a page
 
 
@@ -82,9 +83,12 @@ def _write_links(
         if page.live:
             names |= constants(finding, overview.policy, overview.today)
             names |= {key: f"{letter}{page.row + 1}" for key, letter in letters.items()}
-        row = []
+        row: list[Cell | None] = []
         for column in columns:
             value, formula = column.value(finding), column.formula(finding) if page.live and column.formula else None
+            if value is None and not formula and last > _LONG_LIST:
+                row.append(None)
+                continue
             shown = law_in_words if value and column.key == "sizes" else value
             row.append(Cell(shown, column.look, column.number_format, formula and formula.format(**names)))
         page.add(*row)
