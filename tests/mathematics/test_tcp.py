@@ -19,8 +19,7 @@ def test_a_lone_transfer_is_within_five_percent_of_the_benchs():
     for each in lone:
         run = each.run
         path = f"tcp(rtt={run['rtt']}, buffer={run['buffer']})"
-        tolerance = 0.11 if (run["run"], each.size) == (112, 1) else 0.05  # the manual's one exception
-        assert link.mean_time(run["capacity"], 0, each.size, run["peak"], path) == approx(each.reference, rel=tolerance)
+        assert link.mean_time(run["capacity"], 0, each.size, run["peak"], path) == approx(each.reference, rel=0.05)
 
 
 def test_percentiles_are_as_close_to_the_measured_ones_as_the_manual_says():

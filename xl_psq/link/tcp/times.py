@@ -113,5 +113,5 @@ def _without_timeouts(
     capacity, rate = link.capacity / BITS_PER_BYTE, link.rate / BITS_PER_BYTE
     data = transfer.without_loss(size, Conditions(trip, rate / slowdown, capacity / slowdown, link.peak is not None))
     if link.users == 1:
-        until_loss = np.minimum(until_loss, transfer.sent_until_overflow(path, capacity))
+        data = np.maximum(data, transfer.after_overflow(size, path, capacity))
     return OPENING_TRIPS * trip + np.maximum(data, transfer.after_loss(size, until_loss, trip))

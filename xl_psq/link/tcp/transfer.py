@@ -15,7 +15,8 @@ _KEPT = 0.7  # Cubic's share of the window after a loss (RFC 9438)
 _CUBIC = 0.4 * SEGMENT  # its window then grows by this times the cube of the seconds
 _RENO = 0.53 * SEGMENT  # or by this in each round trip
 _PACE = 2  # in slow start a paced sender spreads a window over 1/2 round trip, as Linux does
-_OVERSHOOT = 3.4  # buffers, as measured: bursts overflow at 2, and the window grows on until that is seen
+_OVERSHOOT = 3.8  # buffers, as measured: bursts overflow at 2, and the window grows on until that is seen
+_REPAIR = 1.3  # round trips to send such a burst again, as measured
 _HOST_SECONDS, _HOST_SHARE = 5e-4, 0.1  # the two hosts' own time in a round trip, as measured; at most this share of it
 
 
@@ -72,6 +73,7 @@ def after_loss(size: Numbers, sent: Numbers, trip: Numbers) -> Array:
     return rounds * trip + np.minimum(as_reno, as_cubic)
 
 
-def sent_until_overflow(path: Path, capacity: float) -> float:
-    """What an unpaced connection sends before its own bursts overflow the buffer, perhaps with the path half empty."""
-    return _OVERSHOOT * path.buffer * capacity
+def after_overflow(size: Numbers, path: Path, capacity: float) -> Array:
+    """The same if an unpaced connection's own bursts overflow the buffer, perhaps before the path is full."""
+    trip, sent = round_trip(path), _OVERSHOOT * path.buffer * capacity
+    return after_loss(size, sent, trip) + _REPAIR * trip * np.greater(size, sent)
