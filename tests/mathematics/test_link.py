@@ -121,17 +121,19 @@ def test_a_target_on_the_edge_of_a_gap():
 
 
 @pytest.mark.parametrize(
-    ("question", "users", "most"),
+    ("question", "users"),
     [
-        (Question(law("lognormal(2, 10)"), 0.95), (1, 1), 1.001),
-        (Question(law("exp(2)"), 0.9), (1.2, 3.8), 1.001),
-        (Question(law("lognormal(2, 4)"), 0.95, 5), (8, 16), 1.015),
+        (Question(law("lognormal(2, 10)"), 0.95), (1, 1)),
+        (Question(law("exp(2)"), 0.9), (1.2, 3.8)),
+        (Question(law("lognormal(2, 4)"), 0.95, 5), (8, 16)),
     ],
 )
-def test_a_table_errs_slightly_and_towards_safety(question, users, most):
+def test_a_table_errs_slightly_and_towards_safety(question, users):
     rng, table = np.random.default_rng(1), Table(question)
     links = [Link(m, m / (1 + rng.uniform(2, 4) / m), 1) for m in rng.uniform(*users, 6)]
     found = [table.answer(each) for each in links]
     assert any("interpolated" in answer.method for answer in found)
     for each, answer in zip(links, found, strict=True):
-        assert 1 - 1e-6 <= answer.seconds / Solver(question).answer(each).seconds <= most
+        assert (
+            1 - 1e-6 <= answer.seconds / Solver(question).answer(each).seconds <= (1.001 if answer.is_exact else 1.015)
+        )

@@ -84,6 +84,8 @@ class Table(Solver):
         miss = _cubic_at(np.subtract(centre, corner), coefficients) - logs[-1]
         error = 2 * abs(miss) + _CUBIC_TERM * max(np.abs(np.diff(grid, 3, axis)).max() for axis in (0, 1))
         worst = max(nodes, key=lambda node: node.error)
+        if spacing == _SPACINGS[-1] and worst.is_exact and error > _EXACT_TOLERANCE:  # a kink; claim less
+            worst = Answer(worst.seconds, 2 * _TOLERANCE, f"approximate (within about {2 * _TOLERANCE:.0%})")
         tolerance, noise = (_EXACT_TOLERANCE, _EXACT_NOISE) if worst.is_exact else (_TOLERANCE, _NOISE)
         delay = logs.max() - math.log(self.question.megabytes(True))
         coefficients[0, 0] += min(error, tolerance) + noise * min(delay / _NOISY_DELAY, 1)

@@ -23,6 +23,9 @@ _UNITS = dict.fromkeys(("plans", "traffic", "usage"), RATE)
 def PLAN_CHANCE(capacity: Capacity, plans: Plans, traffic: Traffic, speed: Speed) -> float:
     """Chance that one more user, whose plan allows it, gets this speed at a random moment of the busy hour; not the
     average over a long test. Exact for one plan, and within about 2 points for several.
+
+    Several plans are taken to have transfers of the same mean size. If the fastest plan's are five times as large, or a
+    fifth, the chance can be 10 points off.
     """
     rates, carried = lists.columns(_UNITS, plans=plans, traffic=traffic).numbers
     return link.plan_chance(capacity, rates, carried, speed)

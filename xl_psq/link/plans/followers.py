@@ -2,7 +2,7 @@
 
 Their number is geometric, as under balanced fairness. But max-min holds back only the fast plans, so users pile up on
 those alone, and each one that stays claims the whole speed. Against that, some arrive on slow plans and leave again
-unhindered. They make room for extra users. docs/methods.md derives both terms; their weights are fitted to simulations.
+unhindered. They make room for extra users. docs/plans.md derives both terms; their weights are fitted to simulations.
 """
 
 import math
