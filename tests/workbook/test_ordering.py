@@ -106,3 +106,9 @@ def test_a_series_gets_a_chart_of_its_day_and_grows_from_its_own_date(tmp_path):
     points = {line[0]: line[1:4] for line in book["Chart data"].values if isinstance(line[0], int | float)}
     assert len(book["Days"]._charts) == 1 and len(points) == 96
     assert [points[20], points[9.5]] == [(approx(60), 70, 100), (approx(9.5), 70, 100)] and points[3.5][0] is None
+
+
+def test_a_row_past_a_paths_limits_spoils_only_itself(tmp_path):
+    text = "link,capacity,traffic,size\nhuge,100,60,1e13\nusual,100,60,"
+    summary, _, rows = report(tmp_path, text, sizes="exp(2)", seconds=3, rtt=20)
+    assert [row["link"] for row in rows] == ["usual"] and "past the limit" in summary.bad_rows[0].reason

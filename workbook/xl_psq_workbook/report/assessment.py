@@ -77,7 +77,9 @@ def _time_targets(links: list[Link]) -> dict[Link, TimeTarget | QueueError]:
     for each in links:
         try:
             question = Question(law(each.sizes or ""), each.percentile, each.size)
-            targets[each] = TimeTarget(Solver(question), each.seconds or 0, each.peak, read_path(each.rtt))
+            target = TimeTarget(Solver(question), each.seconds or 0, each.peak, read_path(each.rtt))
+            target.best_seconds(True)  # refuses what is past the limits, before that can stop the other links
+            targets[each] = target
         except QueueError as error:
             refused[each] = error
     return refused | dict(zip(targets, sharing_work(list(targets.values())), strict=True))
