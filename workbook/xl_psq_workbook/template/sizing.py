@@ -7,6 +7,8 @@ from openpyxl.worksheet.datavalidation import DataValidation
 from openpyxl.worksheet.formula import ArrayFormula
 
 from xl_psq_workbook import snippets
+from xl_psq_workbook.report.findings import FRAGILE
+from xl_psq_workbook.report.policy import DECIMALS
 from xl_psq_workbook.template.page import FRACTION, NONNEGATIVE, POSITIVE, TEXT, UP_TO_ONE, WHOLE, Page
 
 _SHADED_ROWS, _PASTE_ROWS = 100, 5000
@@ -123,7 +125,7 @@ def _details(page: Page, given: _Inputs) -> tuple[str, str]:
     needed = page.call(
         "Capacity needed then, Mbit/s", "LINK_CAPACITY_FOR_TIME", later, *given.target, number_format=_RATE
     )
-    required = f"ROUND(MAX({needed},{later}/{given.fullest}),6)"
+    required = f"ROUND(MAX({needed},{later}/{given.fullest}),{DECIMALS})"
     return most, page.tell("The same within the utilisation, Mbit/s", required, _RATE)
 
 
@@ -140,7 +142,7 @@ def _answer(page: Page, given: _Inputs) -> str:
         "Capacity needed today, Mbit/s", "LINK_CAPACITY_FOR_TIME", traffic, *given.target, number_format=_RATE
     )
     margin = f'"No margin: "&ROUND(100*({needed}/{traffic}-1),2)&"% more traffic would overload it."'
-    fragile = f'=IFERROR(IF({traffic}>0.9*{needed},{margin},""),"")'
+    fragile = f'=IFERROR(IF({traffic}>{FRAGILE}*{needed},{margin},""),"")'
     page.tell("Utilisation at that capacity", f"{traffic}/{needed}", _SHARE, fragile)
     page.call("Time today, on the installed capacity, s", "LINK_TIME_PERCENTILE", *given.percentile(installed))
     headroom = f'IF({traffic}=0,"no traffic",{most}/{traffic}-1)'
