@@ -35,18 +35,23 @@ class Segments(Shape):
         probs, low, high = self._columns
         return float(probs @ (((low + high) / 2 - 1) ** 2 + (high - low) ** 2 / 12))
 
-    def _share_above(self, x: Array) -> Array:
-        _, low, high = self._columns
-        width = high - low
-        return np.where(width > 0, np.clip(high - x, 0, width) / np.where(width > 0, width, 1), high > x * (1 + FUZZ))
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        """From where on each part but the last has ended, and the probability of the parts after each."""
+        probs, low, high = self._columns
+        ends = np.minimum.accumulate(np.where(high > low, high, high / (1 + FUZZ))[::-1])[::-1]
+        return ends[:-1], np.append(np.cumsum(probs[:0:-1])[::-1], 0.0)
 
     def tail(self, x: Numbers) -> Numbers:
-        return self._share_above(np.asarray(x)[..., None]) @ self._columns[0]
+        probs, low, high = self._columns
+        ends, later = self._ends
+        part = np.searchsorted(ends, x, "right")
+        return later[part] + probs[part] * _share_above(low[part], high[part], x)
 
     def excess_tail(self, x: Numbers) -> Numbers:
         probs, low, high = self._columns
         x = np.asarray(x)[..., None]
-        return (self._share_above(x) * ((np.maximum(low, x) + high) / 2 - x)) @ probs
+        return (_share_above(low, high, x) * ((np.maximum(low, x) + high) / 2 - x)) @ probs
 
     def density(self, x: Array) -> Array:
         probs, low, high = self._columns
@@ -93,6 +98,12 @@ class Segments(Shape):
         probs, low, high = self._columns
         point = (low == high) & (high > 0)
         return Atoms(high[point], probs[point])
+
+
+def _share_above(low: Array, high: Array, x: Numbers) -> Array:
+    width = high - low
+    spread = np.minimum(np.maximum(high - x, 0), width) / np.where(width > 0, width, 1)
+    return np.where(width > 0, spread, high > np.multiply(x, 1 + FUZZ))
 
 
 def uniform_moments(low: Array, high: Array, k: float) -> Array:
