@@ -18,13 +18,15 @@ from xl_psq.sdps.occupancy import Occupancy, occupancy
 from xl_psq.sdps.sharing import Sharing
 
 MAX_SERVERS = 1000
-_MAX_WORK = 1.5e10  # steps times states: about half a minute
+_MAX_WORK = 1.5e10  # steps times states: some seconds
 _LEAST_STATES = 4000  # a step with fewer costs as much, in overhead
 _CANCELLING = 1e-5  # a variance this far below the bend's would lose five digits if it were split into two parts
 _RARITY = 26  # counts less likely than e to minus this add nothing at the accuracy of 1e-6
 _MOST_RATE = 100_000  # beyond it the points in u would pass 1,500
 _FEWEST_POINTS, _POINTS_A_ROOT = 24, 5  # Chebyshev points crowd at 0, so a decay at rate r needs about 5 √r of them
 _SPARE_DEVIATIONS, _SPARE_STEPS = 8, 20  # beyond the mean number of steps, the Poisson tail is below rounding
+_NEGLIGIBLE = 1e-18  # of a start's weight; a path's chance in the walk is no less than its share of the result
+_STEPS_A_BOX = 40  # before it is fitted to the mass again
 _WIDEST_EXPONENT = 600  # e^709 overflows
 
 
@@ -97,22 +99,38 @@ def _products(load: float, counts: Occupancy, f: Array, u: Array, stay_below: in
     require(np.ptp(start) < _WIDEST_EXPONENT, "These rates differ too much for the deterministic chain.", LimitError)
 
     at_end = np.append(f, np.zeros(size))[total]
-    stay, rise = ((pace - 1 - births) * (total < stay_below) / pace).ravel(), (births / pace).ravel()
-    rise[size - 1 :: size] = 0
-    walk = (
-        scipy.sparse.diags([stay, rise[:-1], np.full(size * size - size, 1 / pace)], [0, -1, size], format="dia")
-        if size > 1
-        else scipy.sparse.diags([stay], [0])
-    )
-    state = np.zeros((size, size))
-    state[:, 0] = f * np.exp(start - start.max())
-    by_old = np.empty((steps, size))
-    for step in range(steps):
-        by_old[step] = np.einsum("ij,ij->i", state, at_end)
-        state = (walk @ state.ravel()).reshape(size, size)
+    stay, rise = (pace - 1 - births) * (total < stay_below) / pace, births / pace
+    chances = np.abs(f) * np.exp(counts.log_probability(old))
+    first = f * np.exp(start - start.max()) * (chances > _NEGLIGIBLE * chances.max())
+    by_old = _walk(first, stay, rise, 1 / pace, at_end, steps)
     step_weights = np.exp(_log_poisson(np.arange(steps), expected[:, None]))
     old_weights = np.exp(_log_poisson(old, load * np.maximum(1 - u, 0)[:, None]) + start.max())
     return ((step_weights @ by_old) * old_weights).sum(axis=1)
+
+
+def _walk(first: Array, stay: Array, rise: Array, fall: float, at_end: Array, steps: int) -> Array:
+    """After each step, the sum over `new` of the state times `at_end`. Only the box that holds the mass is moved."""
+    state, by_old = np.zeros_like(stay), np.zeros((steps, len(first)))
+    state[:, 0] = first
+    negligible = _NEGLIGIBLE * np.abs(first[first != 0]).min(initial=np.inf)
+    box = np.s_[0 : len(first), 0:1]
+    for begin in range(0, steps, _STEPS_A_BOX):
+        is_held = np.abs(state[box]) > negligible
+        state[box] *= is_held
+        rows, columns = (np.flatnonzero(is_held.any(axis=1 - axis)) + box[axis].start for axis in (0, 1))
+        if not len(rows):
+            break
+        box = np.s_[max(rows[0] - _STEPS_A_BOX, 0) : rows[-1] + 1, columns[0] : columns[-1] + _STEPS_A_BOX + 1]
+        ends, rises = at_end[box].copy(), rise[box].copy()
+        rises[:, -1] = 0
+        width, part = ends.shape[1], state[box].ravel()
+        diagonals = [stay[box].ravel(), rises.ravel(), np.full(len(part), fall)]
+        move = scipy.sparse.dia_matrix((diagonals, [0, -1, width]), shape=(len(part), len(part)))
+        for step in range(begin, min(begin + _STEPS_A_BOX, steps)):
+            by_old[step, box[0]] = np.einsum("ij,ij->i", part.reshape(-1, width), ends)
+            part = move @ part
+        state[box] = part.reshape(-1, width)
+    return by_old
 
 
 def _log_poisson(count: Array, mean: Array | float) -> Array:
