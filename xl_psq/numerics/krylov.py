@@ -12,6 +12,7 @@ from xl_psq.numerics import Array
 Sparse = Any
 
 _MAX_DIMENSION = 260
+_SMALL = 40  # up to this dimension, a product of matrices is hardly slower than a call
 
 
 def factorise(matrix: Sparse, stages: int = 1) -> Callable[[Array], Array]:
@@ -84,4 +85,9 @@ class Reduction:
 
 def exponential_column(small: Array, time: float) -> Array:
     """The first column of exp(time · small)."""
-    return scipy.linalg.expm(time * small)[:, 0]
+    pieces = len(small) // 2 if len(small) > _SMALL else 1  # so many products with a column cost one squaring
+    piece = scipy.linalg.expm(time / pieces * small)
+    column = piece[:, 0]
+    for _ in range(pieces - 1):
+        column = piece @ column
+    return column
