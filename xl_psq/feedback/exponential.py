@@ -102,8 +102,8 @@ class _TotalTime(InvertedTail):
     def guess(self, p: float) -> float:
         return max(scipy.special.gammaincinv(self._order, p) / self._order * self._mean, 1e-3)
 
-    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
-        return (1.0, 0.0) if t <= self.start else super().estimate(t, level, alone)
+    def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
+        return (1.0, 0.0) if t <= self.start else super().estimate(t, level, latest)
 
     def complement(self, contour: Contour) -> Array:
         queue, s = self._queue, contour.nodes

@@ -48,6 +48,7 @@ class _Part(SteppedTail):
         super().__init__()
         self._rho, self._shape, self._x, self._copies = rho, shape, x, copies
         self._without, self._only = without, only
+        self._terms_for_sizes = lru_cache(maxsize=_KEPT_SPLITS)(self._find_terms_for_sizes)
         self.origin = self.start = (copies + (only or 0)) * x
 
     def guess(self, p: float) -> float:
@@ -57,7 +58,7 @@ class _Part(SteppedTail):
         is_rippled = self._without is not None or (level > 0 and self._rippled(reach))
         return max(self._terms_for_sizes(reach), _TERMS_A_RIPPLE * reach / self._x * is_rippled)
 
-    def _terms_for_sizes(self, reach: float) -> float:
+    def _find_terms_for_sizes(self, reach: float) -> float:
         """Equal or nearly equal sizes below x put ripples on the distribution, one size apart."""
         sizes = self._shape.atoms.places
         spacing = sizes[0] if len(sizes) else 1.0 if self._shape.scv < _NARROW else math.inf
@@ -141,21 +142,21 @@ class GivenDemand(_Part):
     def _rippled(self, reach: float) -> bool:
         return reach < _FINEST * self._x and self._ripple(self.origin + reach / 2) > self.accuracy.relative / 100
 
-    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+    def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
         if t > self._x * most_slowdown(self._rho, self._copies, _RARITY):
             return 0.0, 0.0
         count = round(t / self._x) - self._copies
         if count >= _FINEST / 2 or (level == 0 and self._rippled(t - self.origin)):  # the ripples are not resolved
-            value, error = super().estimate(t, level, alone)
+            value, error = super().estimate(t, level, latest)
             return value, error + abs(value) * self._ripple(t)
         worthwhile = level > 1 or (level == 1 and self._rippled(t - self.origin))
         if not (worthwhile and count > 0 and self._separable and self.origin == self.start):
-            return super().estimate(t, level, alone)
+            return super().estimate(t, level, latest)
         if count not in self._splits:
             if len(self._splits) > _KEPT_SPLITS:
                 self._splits.clear()
             model = self._rho, self._shape, self._x, self._copies
             self._splits[count] = _Part(*model, without=count), _Part(*model, only=count)
         rest, term = self._splits[count]
-        (value, error), (own, own_error) = rest.estimate(t, level - 1, alone), term.estimate(t, level - 1, alone)
+        (value, error), (own, own_error) = rest.estimate(t, level - 1, latest), term.estimate(t, level - 1, latest)
         return value + own - 1, error + own_error

@@ -46,6 +46,7 @@ class Contour:
     reach: float
     terms: int
     stretch: float
+    damping: float = _DAMPING
 
     @property
     def period(self) -> float:
@@ -57,17 +58,33 @@ class Contour:
 
     def node(self, index: Numbers) -> Numbers:
         """The point with this index, which may be negative."""
-        return _DAMPING / self.reach + 1j * self.spacing * index
+        return self.damping / self.reach + 1j * self.spacing * index
 
     @cached_property
     def nodes(self) -> Array:
         return self.node(np.arange(self.terms + 1))
+
+    @property
+    def influences(self) -> Array:
+        """How much an error in a density's transform at each node moves its tail, beside one at the first."""
+        return taper(np.arange(self.terms + 1) / self.terms) * np.abs(self.nodes[0] / self.nodes)
 
     def invert(self, transform: Array, t: Numbers) -> tuple[Numbers, Numbers]:
         """The function at `t`, and its error, from its transform at the nodes (the first axis)."""
         waves = np.exp(np.multiply.outer(t, self.nodes)) * (2 / self.period)
         value, change = ((waves * weights) @ transform for weights in _filters(self.terms))
         return value.real, np.abs(change)
+
+    def tabulate(self, transform: Array, intervals: int) -> tuple[Array, Array]:
+        """Evenly spaced times from 0 to the reach, and there the function of each column. Missing nodes count as 0.
+
+        The period must hold a whole number of the intervals.
+        """
+        count = round(intervals * self.stretch)
+        weights = taper(np.arange(len(transform)) / self.terms) * (count / self.period)
+        damped = np.fft.irfft(transform * weights[:, None], count, axis=0)[: intervals + 1]
+        times = np.linspace(0, self.reach, intervals + 1)
+        return times, damped * np.exp(self.damping / self.reach * times)[:, None]
 
     def transform_of_atoms(self, places: Array, masses: Array) -> Array:
         """Sum mass · exp(-node · place) at every node, as one matrix product."""

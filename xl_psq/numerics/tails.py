@@ -20,13 +20,17 @@ FUZZ = 1e-13
 EXTREME = 1e-6
 """Percentiles are offered from this probability to one minus it."""
 
+NEARBY = 0.8
+"""A contour with a stretch of 2 serves the times from this share of its reach."""
+
 _MOST_WIDENINGS = 80  # of a bracket, enough to cross the whole range of floating point
 _GENTLE_WIDENINGS = 8  # at most doublings, because a solver may be slow far from its answer; then a millionfold
 _CAUTION = 5  # an estimated error is usually at least this many times the true one
-_SEARCH_STEPS = 1.06, 1.01  # first widening of the bracket: around a guess, and around the level before's answer
+_SEARCH_STEPS = 1.06, 1.005  # first widening of the bracket: around a guess, and around the level before's answer
 _GAIN_A_LEVEL = 4  # a level doubles the terms, which quarters the error beside a kink
 _ONE_TIME = 48, 2  # terms and stretch of the first contour for one time, which give about eight digits
-_ONE_OCTAVE = 128, 3  # the same for all the times in an octave
+_NEARBY_TIMES, _ONE_OCTAVE = (64, 2), (128, 3)  # the same for the last steps of a search, and for a whole octave
+_HEADROOM = 1.02  # of those steps, above the best answer so far
 _KEPT_CONTOURS = 64  # more than one search visits; bounds the memory of a tail that a whole sheet shares
 _ATOM_HORIZON = 1.5  # times the reach: atoms beyond it are too far from any time to slow the series
 
@@ -87,10 +91,12 @@ class Tail(ABC):
     """How many levels of refinement there are."""
     start = 0.0
     """T is never less."""
+    guesses_well = False
+    """Whether `guess` is usually within 1%."""
 
     @abstractmethod
-    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
-        """P(T > t) and its error. `alone` says that no times nearby will be asked for."""
+    def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
+        """P(T > t) and its error. `latest` is given if only times a little before it will be asked for."""
 
     @abstractmethod
     def guess(self, p: float) -> float:
@@ -106,7 +112,7 @@ class Tail(ABC):
         relative, floor, ceiling, _, fallback = self.accuracy
         attempts = []
         for level in range(self.levels):
-            value, error = self.estimate(t, level, alone=True)
+            value, error = self.estimate(t, level, latest=t)
             attempts.append((error, value))
             if error <= min(relative * abs(value) + floor, ceiling):
                 break
@@ -123,21 +129,24 @@ class Tail(ABC):
         """
         least = max(least, self.start)
         target, margin = 1 - p + 1e-15, self.accuracy.percentile
-        if self.estimate(self.start, 0, alone=False)[0] <= target:
+        if self.estimate(self.start, 0, latest=None)[0] <= target:
             return self.start
         if least > self.start and any(
-            sum(self.estimate(least, level, alone=False)) <= target for level in range(min(self.levels, 3))
+            sum(self.estimate(least, level, latest=None)) <= target for level in range(min(self.levels, 3))
         ):
             return least
-        t = self.guess(p)
+        t, latest = self.guess(p), None
         for level in range(self.levels):
+            is_close = level > 0 or self.guesses_well
+            if is_close:  # a contour for a few times costs half as much as an octave's, but the finest is an octave's
+                latest = (latest or t * _HEADROOM) if level < self.levels - 1 else None
 
-            def excess(t: float, level: int = level) -> float:
-                return self.estimate(t, level, alone=False)[0] - target
+            def excess(t: float, level: int = level, latest: float | None = latest) -> float:
+                return self.estimate(t, level, latest)[0] - target
 
-            t = crossing(excess, t, _SEARCH_STEPS[level > 0], least * (1 + margin / 4))
-            before, error_before = self.estimate(t * (1 - margin), level, alone=False)
-            after, error_after = self.estimate(t * (1 + margin), level, alone=False)
+            t = crossing(excess, t, _SEARCH_STEPS[is_close], least * (1 + margin / 4))
+            before, error_before = self.estimate(t * (1 - margin), level, latest)
+            after, error_after = self.estimate(t * (1 + margin), level, latest)
             is_not_earlier = before - error_before >= target or t * (1 - margin) < least
             if is_not_earlier and target >= after + error_after:
                 jumps = self.jumps(t)
@@ -155,13 +164,14 @@ class Mixture(Tail):
         self.levels = max(part.levels for _, part in parts)
         self.start = min(part.start for _, part in parts) if sum(weight for weight, _ in parts) > 1 - 1e-12 else 0.0
 
-    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+    def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
         """A part is refined, up to the level, only until its share of the error is small enough for that level."""
         total = total_error = 0.0
         count, (relative, floor, ceiling, _, _) = len(self._parts), self.accuracy
         for weight, part in self._parts:
             for own_level in range(level * (count == 1), min(level + 1, part.levels)):
-                value, error = part.estimate(t, own_level, alone)
+                is_known = own_level == 0 < level and latest != t  # from the search's first level
+                value, error = part.estimate(t, own_level, None if is_known else latest)
                 allowed = min(relative * abs(value) * weight, ceiling / count) / _GAIN_A_LEVEL**level
                 if weight * error <= max(allowed, floor / count / 2):
                     break
@@ -197,13 +207,15 @@ class InvertedTail(Tail):
         """Terms for each `reach` of period, where fewer could miss fine structure and not notice."""
         return 0.0
 
-    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+    def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
         span = t - self.origin
-        reach, terms, stretch = (span, *_ONE_TIME) if alone else (octave(span), *_ONE_OCTAVE)
+        reach, (terms, stretch) = octave(span), _ONE_OCTAVE
+        if latest is not None and NEARBY * (latest - self.origin) <= span <= latest - self.origin:
+            reach, (terms, stretch) = latest - self.origin, _ONE_TIME if t == latest else _NEARBY_TIMES
         if span <= 0:
             return 1.0, 0.0
         skipped = math.ceil(math.log2(max(self.least_terms(reach, level) * stretch / terms, 1)))
-        contour = Contour(reach, terms << min(level + skipped, self.levels - 1 + alone), stretch)
+        contour = Contour(reach, terms << min(level + skipped, self.levels - (stretch == _ONE_OCTAVE[1])), stretch)
         if contour not in self._transforms:
             if len(self._transforms) > _KEPT_CONTOURS:
                 self._transforms.clear()
@@ -251,13 +263,13 @@ class SteppedTail(InvertedTail):
     def known(self, t: float, contour: Contour) -> float:
         return self.atoms(contour.reach).beyond(t)
 
-    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+    def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
         if t < self.start * (1 - FUZZ):
             return 1.0, 0.0
         if t <= self.start * (1 + FUZZ):
             places, masses = self.find_atoms(self.start * (1 + FUZZ))
             return 1 - float(masses[places <= self.start * (1 + FUZZ)].sum()), 0.0
-        return super().estimate(t, level, alone)
+        return super().estimate(t, level, latest)
 
     def jumps(self, t: float) -> Array:
         return self.atoms(t - self.origin).places if t > self.origin else np.empty(0)
