@@ -11,6 +11,7 @@ from xl_psq.syntax import quoted
 _LEADING_NUMBER = re.compile(
     r"([+-]?(?:[.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]{3}(?![0-9])))*)(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.DOTALL
 )
+_PLAIN = re.compile(r"[0-9]+(\.[0-9]{1,2})?")  # the same in every notation, and most numbers are such
 _BUNDLE = re.compile(r"([1-9][0-9]{0,2}) ?[xX×*] ?(?=[0-9])")  # the 2x of 2x10G
 
 
@@ -45,6 +46,8 @@ class Notation(NamedTuple):
         return cls(decimal, ".,".replace(decimal, ""))
 
     def number(self, digits: str) -> float:
+        if _PLAIN.fullmatch(digits):
+            return float(digits)
         mantissa, _, exponent = re.sub(r"[ '’]", "", digits).lower().partition("e")
         marks = re.findall(r"[.,]", mantissa)
         decimal = marks[-1] if marks and marks.count(marks[-1]) == 1 else None
