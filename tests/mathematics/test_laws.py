@@ -195,3 +195,11 @@ def test_cdf_in_percent_or_with_many_points():
         from_cdf([1, 2], [0.5, 0.9])
     with pytest.raises(DomainError, match="must not fall"):
         from_cdf(np.r_[np.arange(500), 3], np.linspace(0, 1, 501))
+
+
+@pytest.mark.parametrize(
+    ("x", "tail"),
+    [(-1, 1), (0, 0.9), (0.5, 0.8), (1, 0.5), (1 - 1e-15, 0.5), (2, 0.5), (3.5, 0.3), (4, 0), (np.inf, 0)],
+)
+def test_a_tail_with_steps_slopes_and_a_gap(x, tail):
+    assert law("piecewise([0 1 1 3 4 4], [0.1 0.3 0.5 0.5 0.9 1])").tail(x) == approx(tail, abs=1e-12)

@@ -1,7 +1,7 @@
 """The distribution of S(x) in M/G/1-PS, or of the sum of several independent copies. The mean service time is 1."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -23,6 +23,7 @@ _FAINT_ATOM = 1e-5  # a tenth of the accuracy of a tail
 _RESONANCE = 0.55  # share of the jobs in step; with fewer, the others blur the ripple faster than it forms
 _NEVER = 8  # standard deviations below the mean at which a normal lower tail is below rounding
 _FAR_BELOW = 12  # times smaller than x is a size whose steps no longer couple two terms of the transform
+_LIKE = 5  # a job up to so many times smaller than x blurs the ripples that are x apart
 _KEPT_SPLITS = 8  # more than one search visits
 _RARITY = 32  # a tail below e to minus this is 0
 
@@ -116,15 +117,21 @@ class GivenDemand(_Part):
     def __init__(self, rho: float, shape: Shape, x: float, copies: int) -> None:
         super().__init__(rho, shape, x, copies)
         self.accuracy = KINKED if shape.phases else ROUGH
-        self._mean = copies * x / (1 - rho)
-        self._deviation = self._mean * math.sqrt(surplus(rho, shape, 2, x) / copies)
+        self._mean, self._most = copies * x / (1 - rho), x * most_slowdown(rho, copies, _RARITY)
+        self._like_x = float(shape.tail(x / _LIKE))
         # S(x) is infinitely divisible with positive jumps, so its lower tail is lighter than a normal one.
-        if self._mean - 2 * _NEVER * self._deviation > self.origin:
+        widest = (self._mean - self.origin) / (2 * _NEVER)
+        by_companions = x * math.sqrt(copies * rho * float(shape.excess_tail(x)) / (1 - rho))  # a quick lower bound
+        if by_companions < widest and self._deviation < widest:
             self.origin, self.start = self._mean - _NEVER * self._deviation * np.array([2, 1])
         # A size not far below x would give two terms steps that cancel only in their sum.
         places = shape.atoms.places
         self._separable = shape.scv >= _NARROW and not np.any((places > x / _FAR_BELOW) & (places < x * (1 - FUZZ)))
         self._splits: dict[int, tuple[_Part, _Part]] = {}
+
+    @cached_property
+    def _deviation(self) -> float:
+        return self._mean * math.sqrt(surplus(self._rho, self._shape, 2, self._x) / self._copies)
 
     def guess(self, p: float) -> float:
         order = (self._mean / max(self._deviation, 1e-9 * self._mean)) ** 2
@@ -136,14 +143,17 @@ class GivenDemand(_Part):
         They survive when no job of a size like x comes or goes.
         """
         arrivals = self._rho * t * self._shape.nonzero
-        calm = math.exp(-self._rho * t * float(self._shape.tail(self._x / 5)))
+        calm = math.exp(-self._rho * t * self._like_x)
         return (1 - self._rho) * ((calm - math.exp(-arrivals)) / 2 + 0.02 * calm * min(arrivals, 1.0))
 
     def _rippled(self, reach: float) -> bool:
         return reach < _FINEST * self._x and self._ripple(self.origin + reach / 2) > self.accuracy.relative / 100
 
+    def jumps(self, t: float) -> Array:
+        return np.empty(0) if t > self._most else super().jumps(t)
+
     def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
-        if t > self._x * most_slowdown(self._rho, self._copies, _RARITY):
+        if t > self._most:
             return 0.0, 0.0
         count = round(t / self._x) - self._copies
         if count >= _FINEST / 2 or (level == 0 and self._rippled(t - self.origin)):  # the ripples are not resolved

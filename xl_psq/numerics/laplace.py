@@ -89,10 +89,20 @@ class Contour:
     def transform_of_atoms(self, places: Array, masses: Array) -> Array:
         """Sum mass · exp(-node · place) at every node, as one matrix product."""
         block = math.isqrt(self.terms) + 1
-        steps = np.arange(block)
-        coarse = np.exp(-np.outer(self.node(block * steps), places)) * masses
-        fine = np.exp(-1j * self.spacing * np.outer(places, steps))
-        return (coarse @ fine).ravel()[: self.terms + 1]
+        coarse = _powers(masses * np.exp(-self.nodes[0].real * places), -block * self.spacing * places, block)
+        fine = _powers(np.ones(len(places)), -self.spacing * places, block)
+        return (coarse @ fine.T).ravel()[: self.terms + 1]
+
+
+def _powers(first: Array, angles: Array, count: int) -> Array:
+    """Row k is first · exp(ik · angles). Each exponential doubles the rows, so rounding hardly builds up."""
+    rows, done = np.empty((count, len(first)), complex), 1
+    rows[0] = first
+    while done < count:
+        more = min(done, count - done)
+        np.multiply(rows[:more], np.exp(1j * done * angles), out=rows[done : done + more])
+        done += more
+    return rows
 
 
 def octave(t: float) -> float:

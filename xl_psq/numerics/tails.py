@@ -30,7 +30,7 @@ _SEARCH_STEPS = 1.06, 1.005  # first widening of the bracket: around a guess, an
 _GAIN_A_LEVEL = 4  # a level doubles the terms, which quarters the error beside a kink
 _ONE_TIME = 48, 2  # terms and stretch of the first contour for one time, which give about eight digits
 _NEARBY_TIMES, _ONE_OCTAVE = (64, 2), (128, 3)  # the same for the last steps of a search, and for a whole octave
-_HEADROOM = 1.02  # of those steps, above the best answer so far
+_HEADROOM = 0.02  # of those steps, above the best answer so far
 _KEPT_CONTOURS = 64  # more than one search visits; bounds the memory of a tail that a whole sheet shares
 _ATOM_HORIZON = 1.5  # times the reach: atoms beyond it are too far from any time to slow the series
 
@@ -139,7 +139,8 @@ class Tail(ABC):
         for level in range(self.levels):
             is_close = level > 0 or self.guesses_well
             if is_close:  # a contour for a few times costs half as much as an octave's, but the finest is an octave's
-                latest = (latest or t * _HEADROOM) if level < self.levels - 1 else None
+                headroom = min(_HEADROOM * t, (1 - NEARBY) / 2 * (t - self.start))
+                latest = (latest or t + headroom) if level < self.levels - 1 else None
 
             def excess(t: float, level: int = level, latest: float | None = latest) -> float:
                 return self.estimate(t, level, latest)[0] - target
