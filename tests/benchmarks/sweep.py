@@ -13,6 +13,7 @@ from xl_psq.laws import from_samples
 from xl_psq.link.methods import Solver
 from xl_psq.link.model import Link, Question
 from xl_psq.sdps.any_law import distribution, variance
+from xl_psq.sdps.any_law.queue import queue_of
 from xl_psq.sdps.sharing import sharing
 from xl_psq.sdps.simulation import quantile, sample_sojourns
 
@@ -74,9 +75,7 @@ def against_one_server(count):
     for rho, _, sizes, p, size in itertools.islice(cases(2, [1]), count):
         with contextlib.suppress(LimitError):
             exact = mg1.percentile(rho, sizes, p, size) / sizes.mean
-            found = distribution.percentile(
-                distribution.queue_of(rho, sharing(1), sizes.shape, size and size / sizes.mean), p
-            )
+            found = distribution.percentile(queue_of(rho, sharing(1), sizes, size), p)
             yield found.error, abs(found.value / exact - 1), (rho, 1, sizes, p, size)
 
 
@@ -84,9 +83,9 @@ def tails_against_one_server(count):
     """The error is the shift of t that explains the tail, beyond 2% of it. A refusal claims nothing."""
     shifts = np.array([0, 0.005, 0.01, 0.02, 0.05, 0.2])
     for rho, _, sizes, p, size in itertools.islice(cases(4, [1]), count):
-        queue = distribution.queue_of(rho, sharing(1), sizes.shape, size and size / sizes.mean)
+        queue = queue_of(rho, sharing(1), sizes, size)
         with contextlib.suppress(LimitError):
-            t = 1.02 * distribution.rough_percentile(queue, 0.99999 if p == 0.91 else p)
+            t = 1.02 * distribution.rough_percentile(queue, 0.99999 if p == 0.91 else p).value
             found = distribution.tail(queue, t)
             for shift in shifts:
                 low, high = (mg1.tail(rho, sizes, t * sizes.mean * factor, size) for factor in (1 + shift, 1 - shift))

@@ -1,6 +1,6 @@
 """Several servers with any law."""
 
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 import pytest
@@ -11,15 +11,16 @@ from pytest import approx
 from tests.support.data import reference
 from xl_psq import LimitError, law, link, mg1, sdps
 from xl_psq.laws import from_cdf, from_samples
-from xl_psq.sdps.any_law import distribution, variance
+from xl_psq.sdps.any_law import audit, distribution, local, variance
 from xl_psq.sdps.any_law.memory import memory
+from xl_psq.sdps.any_law.queue import queue_of
 from xl_psq.sdps.sharing import sharing
 from xl_psq.sdps.simulation import sample_sojourns
 from xl_psq_workbook.engine.session import evaluate_formula
 
 
 def queue(load, share, text, x):
-    return distribution.queue_of(load, sharing(share), law(text).shape, x and x / law(text).mean)
+    return queue_of(load, sharing(share), law(text), x)
 
 
 @pytest.mark.parametrize("row", reference("planning-values.csv"), ids=lambda row: row["formula"])
@@ -152,3 +153,41 @@ def test_merging_keeps_a_gap(count, large, factor):
     for text in (from_samples(values), from_cdf(np.repeat(values, 2), np.c_[np.r_[0, levels[:-1]], levels].ravel())):
         assert law(text).beyond_gap(p) == approx(values[-large], rel=1e-6)
         assert law(text).moment(2) == approx(np.mean(values**2), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("load", "share", "text", "t", "x"),
+    [(3.6, 4, "pareto(1, 1.5)", 30, None), (0.8, 1.5, "det(1)", 4, 2.6), (85, 100, "lognormal(1, 4)", 10.1, 10)],
+)
+def test_compression_leaves_the_tail(load, share, text, t, x, monkeypatch):
+    def local_tail():
+        return local.LocalTail(queue(load, share, text, x), t, 4.0, distribution._LADDER[2])
+
+    small = local_tail()
+    monkeypatch.setattr(local, "_FEW_STATES", np.inf)
+    whole = local_tail()
+    assert len(small._law._chain.root) < 0.7 * len(whole._law._chain.root)
+    assert 1e-3 < whole(t) == approx(small(t), rel=2e-3)
+
+
+@pytest.mark.parametrize(("load", "share", "x"), [(0.9, 1.41, 2), (1.7, 2.07, None), (0.5, 3.93, 1), (0.4, 1, None)])
+def test_a_stand_in_bounds_the_true_queue(load, share, x):
+    """The simulated queue has another load and capacity, and only the weights make up for that."""
+    time = sdps.percentile(load, share, "h2(1, 3)", 0.999 if load == 0.5 else 0.97, x)
+    exact = sdps.tail(load, share, "h2(1, 3)", 1.01 * time, x)
+    band = list(islice(audit.bands(queue(load, share, "h2(1, 3)", x), time, exact), 3))[-1]
+    low, high = band.tail(1.01 * time)
+    assert 0.7 * exact < low <= exact <= high < 1.3 * exact
+
+
+def test_a_percentile_between_two_peaks():
+    """Each job of 500 that is present adds a peak, which low degrees all blur alike."""
+    text = "discrete([0.05 2 500], [0.8 0.196 0.004])"
+    found = distribution.percentile(queue(0.5, 1, text, 26.5), 0.99)
+    assert found.value * law(text).mean == approx(mg1.percentile(0.5, text, 0.99, 26.5), rel=0.01)
+
+
+def test_a_wide_band_does_not_overrule_a_settled_answer():
+    text = "discrete([0.05 2 500], [0.8 0.196 0.004])"
+    found = distribution.percentile(queue(0.5, 1, text, 182), 0.999)
+    assert found.value * law(text).mean == approx(mg1.percentile(0.5, text, 0.999, 182), rel=0.01)

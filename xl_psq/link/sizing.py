@@ -6,14 +6,13 @@ Every answer meets its target when fed back in, and one that is 0.1% tighter doe
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 from xl_psq.errors import nonnegative, positive, require
 from xl_psq.laws import Law, law
 from xl_psq.link import performance
 from xl_psq.link.methods import Answer, Solver
 from xl_psq.link.model import Link, Question, rounded, top_rate
-from xl_psq.link.searching import nudged, tightened
+from xl_psq.link.searching import TIGHTER, Trials, nudged
 from xl_psq.link.tcp import times as tcp
 from xl_psq.link.tcp.path import Path, read_path
 from xl_psq.link.tcp.transfer import SEGMENT
@@ -21,13 +20,11 @@ from xl_psq.link.units import BITS_PER_BYTE
 from xl_psq.numerics.tails import crossing
 from xl_psq.sdps.occupancy import extra_slowdown
 
-_INSIDE = 3e-5  # how far inside its target an answer aims, relative to the spare capacity
-_INSIDE_APPROXIMATE = 4.5e-4  # the same for a method that is good to 1%, where aiming finer would only cost time
-_ROUGHLY = 0.02  # of the spare capacity: about the error of a rough answer
-_SLOPE_SPAN = 1.15  # wide enough that the rough answers' unevenness does not spoil the slope
+# The next three are relative to the spare capacity.
+_FINEST = 6e-5  # how far inside its target an exact answer may be
+_COARSEST = 3e-3  # the same for a method that is good to 1%, or on a jump, where aiming finer would only cost time
+_ROUGHLY = 0.03  # about the error of a rough answer
 _SLIGHT_DELAY = 0.01  # allowed to the first guess, which would never reach a target of the best possible time
-_LEAST_SLOPE = 0.02  # of log time against log odds; below it the time is on a plateau, and only bisection works
-_SECANT_STEPS = 5
 _LEAST_SPARE = 1e-11  # of the capacity: below this, rounding hides the traffic's effect
 
 
@@ -158,8 +155,9 @@ class TimeTarget:
             if self.path:
                 least = crossing(lambda capacity: self.answer(capacity, 0.0).seconds - self.seconds, least, 2.0, least)
             return nudged(lambda capacity: self._meets(capacity, 0.0), least, 2e-16)
-        odds = self._spare_odds(lambda odds: self.link(traffic * (1 + odds), traffic), 2 * least / traffic)
-        return tightened(lambda capacity: self._meets(capacity, traffic), traffic * (1 + odds), 1)
+        guess = 2 * least / traffic
+        odds = self._spare_odds(lambda odds: self.link(traffic * (1 + odds), traffic), guess, 1 / (1 - TIGHTER))
+        return traffic * (1 + odds)
 
     def traffic(self, capacity: float) -> float:
         """The most that meets the target."""
@@ -170,14 +168,14 @@ class TimeTarget:
         if is_close and not self._meets(capacity, 1e-9 * capacity):
             return 0.0
         guess = 2 * self.least_rate(True) / capacity
-        odds = self._spare_odds(lambda odds: self.link(capacity, capacity / (1 + odds)), guess)
-        return tightened(lambda traffic: self._meets(capacity, traffic), capacity / (1 + odds), -1)
+        odds = self._spare_odds(lambda odds: self.link(capacity, capacity / (1 + odds)), guess, 1 + TIGHTER)
+        return capacity / (1 + odds)
 
-    def _spare_odds(self, link: Callable[[float], Link], guess: float) -> float:
+    def _spare_odds(self, link: Callable[[float], Link], guess: float, notch: float) -> float:
         """The ratio of spare capacity to traffic at which the target is just met.
 
-        The mean time gives a start. Rough answers find the neighbourhood and the slope, which leaves one or two steps
-        of the secant method.
+        It is missed if capacity over traffic is divided by `notch`. The mean time gives a start. Rough answers find
+        the neighbourhood and the slope, which usually leaves three true answers to work out.
         """
 
         def overshoot(seconds: float) -> float:
@@ -188,25 +186,22 @@ class TimeTarget:
             delay = trial.seconds(self.question.megabytes(True)) * extra_slowdown(trial.load, trial.users)
             return overshoot(self.solver.least_seconds(trial) + delay) - _SLIGHT_DELAY
 
-        @cache
-        def rough(odds: float) -> float:
-            return overshoot(self.solver.rough_seconds(link(odds)))
+        def trials(stage: Callable[[Link], Answer], slope: float, stride: float) -> Trials:
+            def excess(log_odds: float) -> float:
+                return overshoot(self.solver.answer(link(math.exp(log_odds)), stage).seconds)
 
-        def excess(odds: float) -> float:
-            return overshoot(self.solver.answer(link(odds)).seconds)
+            return Trials(excess, math.log(_LEAST_SPARE), slope, stride)
 
-        odds = crossing(rough, crossing(by_mean, guess, 2.0, _LEAST_SPARE, _ROUGHLY), 1.5, _LEAST_SPARE, _ROUGHLY)
-        towards = math.copysign(math.log(_SLOPE_SPAN), excess(odds))
-        slope = (rough(odds) - rough(odds * math.exp(towards))) / towards
-        is_exact = self.solver.answer(link(odds)).is_exact
-        inside = _INSIDE if is_exact else min(_INSIDE_APPROXIMATE * (1 + odds) / max(odds, 1), _ROUGHLY / 4)
-        for _ in range(_SECANT_STEPS):
-            if slope < _LEAST_SLOPE:
-                break
-            step = excess(odds) / slope
-            if -2 * inside <= step <= 0:
-                return odds
-            before, odds = odds, max(odds * math.exp(min(max(step + inside, -0.5), 0.5)), _LEAST_SPARE)
-            if abs(moved := math.log(odds / before)) > _ROUGHLY / 10:  # a shorter secant would mostly show noise
-                slope = (excess(before) - excess(odds)) / moved
-        return crossing(excess, odds, 1.01, _LEAST_SPARE, inside) * (1 + inside)
+        def shifted(log_odds: float, notches: int) -> float:
+            odds = math.exp(log_odds) + (notch**notches - 1) * (1 + math.exp(log_odds))
+            return math.log(odds) if odds > 0 else -math.inf
+
+        start = crossing(by_mean, guess, 2.0, _LEAST_SPARE, _ROUGHLY)
+        slope = (by_mean(start) - by_mean(start * math.exp(_ROUGHLY))) / _ROUGHLY
+        rough = trials(self.solver.rough, slope, 10 * _ROUGHLY)
+        near = rough.roughly(math.log(start), _ROUGHLY)
+        precision = _FINEST if self.solver.answer(link(math.exp(near)), self.solver.unaudited).is_exact else _COARSEST
+        unaudited = trials(self.solver.unaudited, rough.slope, _ROUGHLY)
+        near = unaudited.exactly(near, shifted, precision, _COARSEST)
+        true = trials(self.solver.ideal, unaudited.slope, _ROUGHLY)
+        return math.exp(true.settled(near, shifted, _COARSEST))

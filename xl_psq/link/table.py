@@ -18,7 +18,7 @@ from xl_psq.link.model import Link, Question
 from xl_psq.numerics import Array
 
 _SPACINGS = (1.0, 0.5, 0.25)  # in octaves; a finer grid would need more nodes than it has links
-_EXACT_TOLERANCE, _TOLERANCE = 5e-4, 5e-3  # of the time: half of what each kind of method claims
+_EXACT_TOLERANCE, _TOLERANCE = 5e-4, 5e-3  # of the time: within what each kind of method claims
 _EXACT_NOISE, _NOISE = 1e-4, 3e-3  # how uneven their answers are from one link to the next
 _NOISY_DELAY = 0.05  # an answer that is delayed by less than this share is that much more even
 _CUBIC_TERM = 1 / 32  # half the most that a third difference adds in a cell; sees kinks that the centre misses
@@ -46,9 +46,12 @@ class Table(Solver):
                 return found[0]
         return super().ideal(link)
 
-    def rough_ideal(self, link: Link) -> float:
+    def unaudited(self, link: Link) -> Answer:
+        return self.ideal(link)
+
+    def rough(self, link: Link) -> Answer:
         found = self._interpolated(link, _SPACINGS[0])
-        return found[0].seconds if found else super().rough_ideal(link)
+        return found[0] if found else super().rough(link)
 
     def _interpolated(self, link: Link, spacing: float) -> tuple[Answer, bool] | None:
         """The answer, and whether it is accurate."""
@@ -59,7 +62,7 @@ class Table(Solver):
         if not (cell := self._cell(spacing, int(across) if across else None, math.floor(along))):
             return None
         seconds = link.seconds(math.exp(_cubic_at(np.subtract((across, along), cell.corner), cell.coefficients)))
-        return Answer(seconds, cell.worst.error, cell.worst.method + ", interpolated"), cell.is_accurate
+        return cell.worst._replace(seconds=seconds, is_interpolated=True), cell.is_accurate
 
     def _solved(self, across: float, along: float) -> Answer:
         """On a link where a megabyte alone takes a second."""
@@ -85,7 +88,7 @@ class Table(Solver):
         error = 2 * abs(miss) + _CUBIC_TERM * max(np.abs(np.diff(grid, 3, axis)).max() for axis in (0, 1))
         worst = max(nodes, key=lambda node: node.error)
         if spacing == _SPACINGS[-1] and worst.is_exact and error > _EXACT_TOLERANCE:  # a kink; claim less
-            worst = Answer(worst.seconds, 2 * _TOLERANCE, f"approximate (within about {2 * _TOLERANCE:.0%})")
+            worst = Answer(worst.seconds, 2 * _TOLERANCE, False, "", f"within about {2 * _TOLERANCE:.0%}")
         tolerance, noise = (_EXACT_TOLERANCE, _EXACT_NOISE) if worst.is_exact else (_TOLERANCE, _NOISE)
         delay = logs.max() - math.log(self.question.megabytes(True))
         coefficients[0, 0] += min(error, tolerance) + noise * min(delay / _NOISY_DELAY, 1)

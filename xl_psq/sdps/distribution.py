@@ -16,6 +16,7 @@ from xl_psq.numerics.krylov import Reduction, exponential_column
 from xl_psq.numerics.laplace import octave
 from xl_psq.numerics.tails import SMOOTH, Tail, check_probability
 from xl_psq.sdps.any_law import distribution as any_law
+from xl_psq.sdps.any_law.queue import queue_of
 from xl_psq.sdps.given_demand import GivenDemand
 from xl_psq.sdps.lattice import Lattice, affordable_degrees, settle
 from xl_psq.sdps.occupancy import occupancy
@@ -34,10 +35,11 @@ def tail(load: float, share: Share, service: Law | str, t: float, x: float | Non
         return mg1.tail(single.rho, service, t * single.speed, x, single.permanent)
     if x == 0:
         return 0.0
-    time = relative_size(t, service, "t")
-    with contextlib.suppress(LimitError):
-        return _sojourn(load, rule, service, x).at(time)
-    return any_law.tail(any_law.queue_of(load, rule, service.shape, x and relative_size(x, service)), time)
+    time, queue = relative_size(t, service, "t"), queue_of(load, rule, service, x)
+    if not queue.is_uncongested:
+        with contextlib.suppress(LimitError):
+            return _sojourn(load, rule, service, x).at(time)
+    return any_law.tail(queue, time)
 
 
 def percentile(load: float, share: Share, service: Law | str, p: float, x: float | None = None) -> float:
@@ -48,9 +50,11 @@ def percentile(load: float, share: Share, service: Law | str, p: float, x: float
         return mg1.percentile(single.rho, service, p, x, single.permanent) / single.speed
     if x == 0:
         return 0.0
-    with contextlib.suppress(LimitError):
-        return chain_percentile(load, rule, service, p, x)
-    time, error = any_law.percentile(any_law.queue_of(load, rule, service.shape, x and relative_size(x, service)), p)
+    queue = queue_of(load, rule, service, x)
+    if not queue.is_uncongested:
+        with contextlib.suppress(LimitError):
+            return chain_percentile(load, rule, service, p, x)
+    time, error = any_law.percentile(queue, p)
     require(
         error <= any_law.ACCURACY,
         "The percentile could not be shown to be within 1% for this law; use a less extreme p, or SDPS_SIMULATE.",
@@ -87,7 +91,7 @@ class _AnyDemand(Tail):
         load, rule, shape = self._model
         return shape.quantile(p) * occupancy(load, rule).mean_slowdown
 
-    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
+    def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
         if t <= 0:
             return self._model[2].nonzero, 0.0
         top = octave(t)

@@ -16,6 +16,7 @@ from xl_psq.syntax import Vocabulary, read_number
 MAX_SERVERS = 2_000_000
 MAX_PERMANENT = 10_000
 MAX_RATES = 2000
+_PARTS_A_SERVER = 6  # so that a rounded capacity is within a tenth of the true one
 
 
 class OneServer(NamedTuple):
@@ -36,6 +37,10 @@ class Sharing(ABC):
     @abstractmethod
     def slowdown(self, others: Numbers) -> Numbers:
         """g, for an array of counts."""
+
+    def rounded(self) -> "Sharing":
+        """A rule that many similar ones share. It may differ in its capacity, and in nothing below the threshold."""
+        return self
 
     def utilisation(self, load: float) -> float:
         """The load over the capacity, which must be below 1."""
@@ -63,6 +68,9 @@ class Servers(Sharing):
 
     def slowdown(self, others: Numbers) -> Numbers:
         return np.maximum((others + 1) / self.capacity, 1.0)
+
+    def rounded(self) -> Sharing:
+        return Servers(round(self.capacity * _PARTS_A_SERVER) / _PARTS_A_SERVER, self.threshold)
 
 
 @dataclass(frozen=True)

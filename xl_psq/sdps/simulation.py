@@ -25,6 +25,7 @@ _MAX_WORK = 1e11  # slots scanned, about a minute
 _STEP_COST = 60_000  # one pass of the event loop, in slots
 _EVENT_COST = 150
 _BLOCK_SLOTS = 4_000_000
+_STILL_RUNNING = 0.8  # share of the rows below which dropping the finished ones pays
 
 
 class Estimate(NamedTuple):
@@ -33,6 +34,17 @@ class Estimate(NamedTuple):
     value: float | None
     low: float | None
     high: float | None
+
+
+class Paths(NamedTuple):
+    """For each tagged job: its sojourn time, and how many other jobs it met. Then the parts of those two that came
+    with fewer others present than the rule's threshold.
+    """
+
+    times: Array
+    met: Array
+    calm_times: Array
+    calm_met: Array
 
 
 def simulate(
@@ -77,7 +89,7 @@ def sample_sojourns(
         "This simulation would take minutes; use fewer jobs, a smaller x or a lower load.",
         LimitError,
     )
-    times = [run_queues(load, rule, service.shape, block, rng)[0] for block in blocks]
+    times = [run_queues(load, rule, service.shape, block, rng).times for block in blocks]
     return sizes * service.mean, np.concatenate(times) * service.mean
 
 
@@ -111,37 +123,39 @@ def _ratio(top: Array, bottom: Array) -> Estimate:
     return Estimate(value, max(value - error * below, 0.0), value + error * above)
 
 
-def run_queues(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The sojourn time of each demand, and how many other jobs it met.
-
-    `leaves` holds when each other job leaves, packed to the left of its row.
-    """
+def run_queues(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.random.Generator) -> Paths:
+    """`leaves` holds when each other job leaves, packed to the left of its row."""
     present = occupancy(load, rule).sample(rng, len(sizes))
-    met = present.copy()
     leaves = np.full((len(sizes), present.max() + 4), np.inf)
     residuals = shape.sample(rng, present.sum(), biased=True) * rng.random(present.sum())
     leaves[np.arange(leaves.shape[1]) < present[:, None]] = residuals
-    times = np.empty(len(sizes))
-    job, clock, elapsed = np.arange(len(sizes)), np.zeros(len(sizes)), np.zeros(len(sizes))
+    job, clock = np.arange(len(sizes)), np.zeros(len(sizes))
+    sums = np.array(Paths(clock, present, clock, np.minimum(present, rule.threshold)))  # of the jobs still running
+    finished = np.empty_like(sums)
     while len(job):
         if present.max() == leaves.shape[1]:
             leaves = np.pad(leaves, ((0, 0), (0, 4 + leaves.shape[1] // 4)), constant_values=np.inf)
-        rows, slot = np.arange(len(job)), leaves.argmin(axis=1)
-        pace = rule.slowdown(present)
-        departure, arrival = leaves[rows, slot], clock + rng.standard_exponential(len(job)) / (load * pace)
+        slots, rows = leaves.reshape(-1), np.arange(0, leaves.size, leaves.shape[1])  # flat indices are quicker
+        first = rows + leaves.argmin(axis=1)
+        pace, is_calm = rule.slowdown(present), present < rule.threshold
+        departure, arrival = slots[first], clock + rng.standard_exponential(len(job)) / (load * pace)
         event = np.minimum(departure, arrival)
-        running = event < sizes
+        running, arrives = event < sizes, arrival < departure
         event = np.minimum(event, sizes)
-        elapsed, clock = elapsed + pace * (event - clock), event
-        come, go = np.flatnonzero(running & (arrival < departure)), np.flatnonzero(running & (arrival >= departure))
-        leaves[come, present[come]] = clock[come] + shape.sample(rng, len(come))
-        present[come] += 1
-        met[job[come]] += 1
-        present[go] -= 1
-        leaves[go, slot[go]] = leaves[go, present[go]]
-        leaves[go, present[go]] = np.inf
-        if running.sum() <= 0.8 * len(job):
-            times[job] = elapsed
-            job, clock, elapsed, sizes, present = (part[running] for part in (job, clock, elapsed, sizes, present))
-            leaves = leaves[running, : present.max(initial=0) + 4]
-    return times, met
+        passed, clock = pace * (event - clock), event
+        comes, goes = running & arrives, running & ~arrives
+        come, go = np.flatnonzero(comes), np.flatnonzero(goes)
+        free = rows + present
+        slots[free[come]] = clock[come] + shape.sample(rng, len(come))
+        last = free[go] - 1
+        slots[first[go]] = slots[last]
+        slots[last] = np.inf
+        present = present + comes - goes
+        for total, more in zip(sums, Paths(passed, comes, passed * is_calm, comes & is_calm), strict=True):
+            total += more
+        if len(come) + len(go) <= _STILL_RUNNING * len(job):
+            on = np.flatnonzero(running)
+            finished[:, job[~running]] = sums[:, ~running]
+            job, clock, sizes, present, sums = job[on], clock[on], sizes[on], present[on], sums.take(on, axis=1)
+            leaves = leaves[:, : present.max(initial=0) + 4].take(on, axis=0)
+    return Paths(*finished)

@@ -27,13 +27,16 @@ class _Targets(NamedTuple):
     time: TimeTarget | None
 
     def needed(self, traffic: float) -> tuple[float, str]:
-        """The least capacity that meets them all, and the method that decided. A DomainError says why none does."""
+        """The least capacity that meets them all, and the method that decided. A DomainError says why none does.
+
+        The method leaves out the queue's name, which stands among the assumptions.
+        """
         own, found = self.link, [(traffic, _NO_TARGET)]
         if own.throughput:
             found.append((link.capacity_for_throughput(traffic, own.throughput, own.peak), "exact (mean value)"))
         if self.time:
             capacity = self.time.capacity(traffic)
-            found.append((capacity, self.time.answer(capacity, traffic).method))
+            found.append((capacity, self.time.answer(capacity, traffic)._replace(queue="").method))
         return max(found, key=lambda pair: pair[0])
 
     def most_traffic(self) -> float:
@@ -108,7 +111,7 @@ def _order(finding: Finding, targets: _Targets, policy: Policy, today: datetime.
     later = policy.grown(own.traffic, own.growth)
     if not math.isfinite(later):
         return Order(None, reason="The growth is too large to calculate with.", is_unknown=True)
-    if finding.needed is None and finding.method != _NO_TARGET:
+    if finding.needed is None and (own.seconds or own.throughput):
         return Order(later, reason=finding.method, is_unknown=True)
     try:
         needed = targets.needed(later)[0] if later > own.traffic else finding.needed or 0

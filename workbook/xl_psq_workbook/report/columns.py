@@ -182,7 +182,7 @@ COLUMNS = (
     _optional("direction", "busier direction", 10, "@", lambda f: f.link.direction),
     _optional("hour", "busy hour from", 16, "yyyy-mm-dd hh:mm", lambda f: f.link.busy_hour and f.link.busy_hour.start),
     _optional("missing", "data missing", 9, "0.0%", lambda f: f.link.busy_hour and f.link.busy_hour.missing),
-    Column("method", "method, or why there is no answer", 62, "plain", "@", wording.method),
+    Column("method", "method, or why there is no answer", 62, "plain", "@", lambda finding: finding.method),
     Column("sizes", "sizes, MB", 32, "plain", "@", lambda f: f.link.sizes if f.link.seconds else None),
     Column("row", "input row", 7, "printed", "0", lambda f: f.link.row),
     Column("remarks", "remarks", 130, "plain", "@", lambda f: wording.remarks(f) or None),

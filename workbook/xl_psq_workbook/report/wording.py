@@ -1,6 +1,5 @@
 """Findings in a planner's words."""
 
-import re
 from collections.abc import Sequence
 
 from xl_psq.syntax import quoted
@@ -8,11 +7,6 @@ from xl_psq_workbook.inputs.reading import counted, listed
 from xl_psq_workbook.inputs.records import Link
 from xl_psq_workbook.report.findings import FRAGILE, NOW, Finding
 from xl_psq_workbook.report.policy import Policy
-
-
-def method(finding: Finding) -> str:
-    """Without the queue's name, which stands among the assumptions."""
-    return re.sub(r"M/\w+/\w-PS(, )?", "", finding.method).replace(" ()", "")
 
 
 def target(own: Link) -> str:

@@ -1,42 +1,46 @@
 """Tails and percentiles for any law, refined until two answers agree. See docs/any-law.md, "Refinement"."""
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from xl_psq.errors import LimitError
-from xl_psq.laws.base import Law, Shape
-from xl_psq.laws.catalogue import det
-from xl_psq.numerics.tails import EXTREME, FUZZ, crossing
+from xl_psq.numerics.tails import EXTREME, FUZZ
 from xl_psq.numerics.threads import single_threaded
 from xl_psq.sdps.any_law.audit import bands
-from xl_psq.sdps.any_law.local import Detail, LocalTail, Queue
+from xl_psq.sdps.any_law.local import Detail, LocalTail
+from xl_psq.sdps.any_law.queue import Queue
+from xl_psq.sdps.any_law.search import Search
 from xl_psq.sdps.occupancy import occupancy
-from xl_psq.sdps.sharing import Sharing
 
 ACCURACY = 0.01
 """Of a time, relatively."""
 
 # The degree rises at every level with two modes, because two levels of one degree can agree on a wrong answer.
 _LADDER = (
-    Detail(modes=1, degree=3, states=80, coarseness=0.7, stair=0.03, steps=12, terms=48, margin=1.4),
-    Detail(modes=2, degree=2, states=150, coarseness=0.5, stair=0.008, steps=20, terms=80, margin=1.12),
-    Detail(modes=3, degree=3, states=280, coarseness=0.4, stair=0.004, steps=32, terms=112, margin=1.05),
-    Detail(modes=3, degree=5, states=560, coarseness=0.35, stair=0.003, steps=48, terms=160, margin=1.05),
+    Detail(modes=1, degree=3, states=80, coarseness=0.7, stair=0.03, steps=12, terms=36, negligible=1e-2, margin=1.4),
+    Detail(
+        modes=2, degree=2, states=150, coarseness=0.5, stair=0.008, steps=20, terms=60, negligible=5e-4, margin=1.12
+    ),
+    Detail(
+        modes=3, degree=3, states=400, coarseness=0.4, stair=0.004, steps=32, terms=84, negligible=2e-4, margin=1.05
+    ),
+    Detail(
+        modes=3, degree=5, states=1200, coarseness=0.35, stair=0.002, steps=48, terms=120, negligible=1e-4, margin=1.05
+    ),
 )
-_AGREEMENT = (0.0, 0.0015, 0.004, math.inf)  # with the level before, at which each is accepted
+_AGREEMENT = (0.0, 0.0015, 0.004, 0.0)  # with the level before, at which each ends the ladder early
 _STEPS_IN_AGREEMENT = 2  # a larger step error than so many agreements makes the agreement luck
+_SLOWEST_CREEP = 2 / 3  # of one change to the one before; a larger ratio is more likely chance than a trend
 _LOW = 0.1  # below this probability the levels converge half as fast
 _CHECKED = (0.01, 0.9999)  # the probabilities for which the estimate of the error has been found to hold
 _WORTH_AN_AUDIT = ACCURACY / 2  # because the step error is only an estimate
+_USUAL_WORK = 0.5  # of an audit; the rest is spent only where it can just reach the accuracy
+_OVERRULED = 4  # times the estimated error: the most half-width of a band that moves an answer
 _GAP_ALLOWANCES = (1e-6, 1e-3)  # added to p on a gap, relative to the smaller of p and 1 - p
-_PATIENCE = 4  # attempts after which an earlier answer stands; the tail holds there too, only less finely
-_RETRIES = 30  # of a level whose answer lies outside its margin
-_ROOT_TOLERANCE = 1e-7
 _TAIL_ACCURACY, _TAIL_FLOOR = 0.02, 1e-7  # a tail that is this close needs no allowance in the time
 _STEEP = 0.1  # of a tail: the most change that a steep fall excuses
-_LEAST_CONGESTION = 1e-13  # variance of the slowdown below which no offered percentile notices it
 
 
 class Estimate(NamedTuple):
@@ -45,60 +49,94 @@ class Estimate(NamedTuple):
     """Relative."""
 
 
-def queue_of(load: float, rule: Sharing, shape: Shape, x: float | None) -> Queue:
-    return Queue(load, rule, shape, Law(1.0, shape) if x is None else det(x))
-
-
 @single_threaded
-def rough_percentile(queue: Queue, p: float) -> float:
-    """Quick, and usually within 2%."""
-    return _Search(queue, p).solve(_LADDER[0])[0]
+def rough_percentile(queue: Queue, p: float) -> Estimate:
+    """Quick, and usually within 2%, but with no estimate of its error."""
+    return Estimate(Search(queue, p, _GAP_ALLOWANCES[0]).solve(_LADDER[0])[0], math.inf)
 
 
-@single_threaded
+def unaudited_percentile(queue: Queue, p: float) -> Estimate:
+    """As good as `percentile` for a law without steps."""
+    return _past_any_gap(_refined, queue, p)
+
+
 def percentile(queue: Queue, p: float) -> Estimate:
-    """In units of the mean service time.
+    """In units of the mean service time."""
+    return _past_any_gap(_audited, queue, p)
 
-    On a gap in the sizes the distribution function may stay within its error of p for long. Then the end of that
+
+@single_threaded
+def _past_any_gap(solve: Callable[[Queue, float, float], Estimate], queue: Queue, p: float) -> Estimate:
+    """On a gap in the sizes the distribution function may stay within its error of p for long. Then the end of that
     stretch is taken.
     """
-    if not queue.demand.beyond_gap(p):
-        return _refined(_Search(queue, p))
     for allowance in _GAP_ALLOWANCES:
-        if (found := _refined(_Search(queue, p, allowance))).error <= ACCURACY:
+        found = solve(queue, p, allowance)
+        if found.error <= ACCURACY or not queue.demand.beyond_gap(p):
             break
     return found
 
 
-def _refined(search: "_Search") -> Estimate:
-    previous = math.inf
+@lru_cache(maxsize=32)
+def _refined(queue: Queue, p: float, allowance: float) -> Estimate:
+    search, times = Search(queue, p, allowance), [math.inf]
     for detail, agreement in zip(_LADDER, _AGREEMENT, strict=True):
-        t, local = search.solve(detail)
-        if local is None:
+        t, found_by = search.solve(detail)
+        if found_by is None:
             return Estimate(t, 0.0)
-        change, previous = abs(previous / t - 1), t
-        if change < agreement and (steps := local.step_error(t)) < _STEPS_IN_AGREEMENT * agreement:
+        local = found_by
+        change = abs(times[-1] / t - 1)
+        times.append(t)
+        if _is_settled(local, t, change, agreement):
             break
+    else:
+        change *= _still_to_come(*times[-3:])
     if not _CHECKED[0] <= search.p <= _CHECKED[1]:
         return Estimate(t, math.inf)
     if search.p < _LOW:
         change *= 2
-    best = Estimate(t, change + steps)
-    for band in bands(search.queue, t, 1 - search.p) if best.error > _WORTH_AN_AUDIT else ():
-        low, high = band.percentile(search.p)
-        low = max(low, search.least)
-        inside = min(max(t, low), max(high, low))
-        error = max(inside / low, high / inside) - 1
-        best = Estimate(inside, min(error, change + steps) if inside == t else error)
-        if error <= ACCURACY:
+    return Estimate(t, change + local.step_error(t))
+
+
+def _still_to_come(first: float, second: float, third: float) -> float:
+    """Answers that creep one way have further to go than their last change: so many times, as a geometric series."""
+    if (third - second) * (second - first) <= 0:
+        return 1.0
+    ratio = min((third - second) / (second - first), _SLOWEST_CREEP)
+    return max(ratio / (1 - ratio), 1.0)
+
+
+def _is_settled(local: LocalTail, t: float, change: float, agreement: float) -> bool:
+    return change < agreement and not local.is_rippled(t) and local.step_error(t) < _STEPS_IN_AGREEMENT * agreement
+
+
+def _audited(queue: Queue, p: float, allowance: float) -> Estimate:
+    """Refined, and if doubt remains, moved no further than a simulation asks for."""
+    found = _refined(queue, p, allowance)
+    if not _WORTH_AN_AUDIT < found.error < math.inf:
+        return found
+    search = Search(queue, p, allowance)
+    low, high, half_width = search.least, math.inf, math.inf
+    for band in bands(queue, found.value, 1 - search.p):
+        low, high = (max(end, search.least) for end in band.percentile(search.p))
+        half_width = math.sqrt(high / low) - 1
+        if high <= low * (1 + ACCURACY) or low * (1 + ACCURACY) >= found.value >= high / (1 + ACCURACY):
             break
-    return best
+        if band.spent >= _USUAL_WORK and not ACCURACY < half_width < ACCURACY / math.sqrt(band.spent):
+            break
+    is_inside = low <= found.value <= high
+    if half_width > found.error * (1 if is_inside else _OVERRULED):  # so wide a band is more likely the wrong one
+        return found
+    allowed = 1 + max(half_width, ACCURACY - FUZZ)
+    t = min(max(found.value, low, high / allowed), high, low * allowed)
+    error = max(t / low, high / t) - 1
+    return Estimate(t, min(error, found.error) if t == found.value else error)
 
 
 @single_threaded
 def tail(queue: Queue, t: float) -> float:
     """P(S > t) to 2% of itself or 1e-7, or else the tail at a time within 1% of t."""
-    if _is_uncongested(queue):
+    if queue.is_uncongested:
         return float(queue.demand.tail(t / occupancy(queue.load, queue.rule).mean_slowdown))
     alone = float(queue.demand.tail(t / queue.least_slowdown))
     if alone >= queue.demand.shape.nonzero - FUZZ:  # no job can have ended
@@ -112,12 +150,12 @@ def tail(queue: Queue, t: float) -> float:
         by_time = min(value - local(t * (1 + ACCURACY)), local(t / (1 + ACCURACY)) - value, _STEEP * value)
         allowed = max(by_time, slack)
         change = ACCURACY * abs(value - previous) / allowed  # as a shift of the time
-        if change < agreement and (steps := local.step_error(t)) < _STEPS_IN_AGREEMENT * agreement:
+        if abs(value) + abs(previous) < _TAIL_FLOOR:
+            return 0.0
+        if _is_settled(local, t, change, agreement):
             break
-    if max(abs(value), abs(previous)) < _TAIL_FLOOR:
-        return 0.0
     is_positive, value = value > 0, min(max(value, alone), 1.0)
-    if is_positive and change + steps <= ACCURACY:
+    if is_positive and change + local.step_error(t) <= ACCURACY:
         return value
     for band in bands(queue, t, min(value, 1 - EXTREME)) if is_positive else ():
         low, high = band.tail(t)
@@ -126,45 +164,3 @@ def tail(queue: Queue, t: float) -> float:
         if min(high - slack, later) <= inside <= max(low + slack, earlier):
             return inside
     raise LimitError("The tail did not settle to its accuracy here; use SDPS_SIMULATE, or ask for a percentile.")
-
-
-def _is_uncongested(queue: Queue) -> bool:
-    counts = occupancy(queue.load, queue.rule)
-    return counts.slowdown_variance < _LEAST_CONGESTION * (counts.mean_slowdown / queue.rule.capacity) ** 2
-
-
-class _Search:
-    """For one percentile. Each level starts from the answer of the one before."""
-
-    def __init__(self, queue: Queue, p: float, allowance: float = _GAP_ALLOWANCES[0]) -> None:
-        self.queue, self.p = queue, p
-        size = queue.demand.quantile(p)
-        if size and (beyond_gap := queue.demand.beyond_gap(p)):
-            size, self.p = beyond_gap, p + allowance * min(p, 1 - p)
-        self.least = size * queue.least_slowdown
-        self._t = size * occupancy(queue.load, queue.rule).mean_slowdown
-
-    def solve(self, detail: Detail) -> tuple[float, LocalTail | None]:
-        """The percentile, and the tail that gave it unless none was needed."""
-        if self._t == 0 or _is_uncongested(self.queue):
-            return self._t, None
-        for attempt in range(_RETRIES):
-            local = LocalTail(self.queue, self._t, -math.log1p(-self.p), detail)
-            earliest, latest = self._t / detail.margin, self._t * detail.margin
-            if local(latest) > 1 - self.p:
-                self._t = latest * detail.margin
-                continue
-            self._t = self._root(local, latest)
-            if self._t >= earliest or attempt >= _PATIENCE:
-                return self._t, local
-        raise LimitError("The percentile did not settle here; try a less extreme p or load.")
-
-    def _root(self, local: LocalTail, latest: float) -> float:
-        def excess(t: float) -> float:
-            return local(min(t, latest)) - (1 - self.p)
-
-        if excess(self.least) <= FUZZ:
-            return self.least
-        t = crossing(excess, self._t, 1.02, self.least, _ROOT_TOLERANCE)
-        jumps = local.jumps
-        return float(next(iter(jumps[np.abs(jumps / t - 1) < 3 * _ROOT_TOLERANCE]), t))

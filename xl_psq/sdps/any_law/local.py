@@ -1,21 +1,22 @@
 """The sojourn time's tail close to one time, at one level of detail. See docs/any-law.md, "Refinement"."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from xl_psq.errors import LimitError, require
-from xl_psq.laws.base import Law, Shape
 from xl_psq.numerics import Array, Numbers
 from xl_psq.numerics.laplace import octave
 from xl_psq.numerics.tails import FUZZ
 from xl_psq.sdps.any_law.cells import Cells, affordable_degree, halved, nodes
+from xl_psq.sdps.any_law.compression import Chain, Run, compressed, whole
 from xl_psq.sdps.any_law.memory import memory
-from xl_psq.sdps.any_law.sampled import Run, SlowdownLaw
+from xl_psq.sdps.any_law.queue import Queue
+from xl_psq.sdps.any_law.sampled import SlowdownLaw
 from xl_psq.sdps.any_law.variance import covariance
 from xl_psq.sdps.occupancy import occupancy
-from xl_psq.sdps.sharing import Sharing
 
 _SPARE_RARITY = 9.0  # counts this much rarer than the tail that is asked for are left out
 _MOST_NODES = 150  # a dense chain beyond this takes seconds; only a long, irregular list of rates needs more
@@ -23,23 +24,15 @@ _SLOWEST, _FADING, _FASTEST = 0.5, 3.0, 30.0  # rates that the modes must follow
 _MOST_STIFFNESS = 8  # times the usual steps; beyond, the stretch to the true variance does the rest
 _GRID_POINTS = 1000  # of slowdowns, for mixing over the demand
 _LEAST_DELAY = 1e-4  # where that grid starts, relatively
+_FEW_STATES = 190  # so many are stepped through sooner than they are compressed
+_REHEARSED = 6  # frequencies, over those that the filter passes
+_LEAST_CHANCE = 1e-3  # of ending in time, that the compression still cares about
 _JUDGING_MODES = 4  # enough for a law without steps, so that the misfit that remains is the steps'
 _NEARBY = 1.01
 _STEP_EFFECT = 15.0  # the worst error found against exact solvers, over misfit times one job's share of the slowdown
+_FAR_APART = 4.0  # jobs so much shorter than a demand average out over it, and so much longer ones outlast it
+_VISIBLE = 0.08  # a smaller share of the load, or of the slowdown, makes no peaks that matter
 _SHARP = 1.05  # demands within this factor of each other blur no step
-
-
-class Queue(NamedTuple):
-    """The other jobs, and the tagged job's demand in units of their mean."""
-
-    load: float
-    rule: Sharing
-    shape: Shape
-    demand: Law
-
-    @property
-    def least_slowdown(self) -> float:
-        return float(self.rule.slowdown(np.arange(self.rule.threshold + 1)).min())
 
 
 class Detail(NamedTuple):
@@ -55,6 +48,8 @@ class Detail(NamedTuple):
     """How far the lumping of counts may move the time, relatively."""
     steps: int
     terms: int
+    negligible: float
+    """The power of a direction that is left out, relative to the smaller of the tail and its complement."""
     margin: float
     """The tail holds within this factor of the time."""
 
@@ -78,20 +73,24 @@ class LocalTail:
         modes = min(detail.modes, 2) if is_crowded else detail.modes
         matrix = memory(shape, *self._rates, modes, _FADING / self._usual).matrix
         degree = max(affordable_degree(counts, len(matrix) - 1, detail.states), detail.degree)
-        self._chain = Cells(load, rule, counts, matrix, degree)
+        self._cells = Cells(load, rule, counts, matrix, degree)
         self._covariance = covariance(load, rule, shape, octave(self._shortest) / 8, octave(self._longest))
-        self._law = SlowdownLaw(
-            self._chain, self._runs(), detail.terms, time * detail.margin, self._counts.mean_slowdown, self._variances
-        )
+        runs, latest = self._runs(), time * detail.margin
+        chain = self._chain(runs, latest, rarity)
+        self._law = SlowdownLaw(chain, runs, detail.terms, latest, self._counts.mean_slowdown, self._variances)
 
     def __call__(self, t: float) -> float:
         total = self._masses @ self._law.beyond(self._places, t / self._places)
         if self._masses.sum() < self._demand.shape.nonzero - FUZZ:
-            least, most = self._law.values[[0, -1]]
-            grid = np.union1d(self._law.values, least + np.geomspace(_LEAST_DELAY * least, most - least, _GRID_POINTS))
+            grid = self._grid
             middle, beyond = (grid[1:] + grid[:-1]) / 2, self._spread_beyond(t / grid)
             total += beyond[0] + np.diff(beyond) @ self._law.beyond(t / middle, middle)
         return float(total)
+
+    @cached_property
+    def _grid(self) -> Array:
+        least, most = self._law.values[[0, -1]]
+        return np.union1d(self._law.values, least + np.geomspace(_LEAST_DELAY * least, most - least, _GRID_POINTS))
 
     @property
     def jumps(self) -> Array:
@@ -101,9 +100,7 @@ class LocalTail:
     def step_error(self, t: float) -> float:
         """How far the modes' smoothing of the law's steps may move the time t, relatively. No refinement shows it."""
         misfit = memory(self._queue.shape, *self._rates, _JUDGING_MODES, _FADING / self._usual).misfit
-        tail = min(max(self(t), FUZZ), 1 - FUZZ)
-        slowdown = max(t / max(self._demand.quantile(1 - tail), self._shortest), self._law.values[0])
-        one_job = 1 / (self._queue.rule.capacity * slowdown)  # its share of that slowdown
+        tail, _, one_job = self._deciding(t)
         sizes = np.r_[
             np.geomspace(self._shortest, self._longest, 100), self._places.clip(self._shortest, self._longest)
         ]
@@ -112,6 +109,18 @@ class LocalTail:
         fall = (self(t / _NEARBY) - self(t * _NEARBY)) / min(tail, 1 - tail)
         flatness = 2 * math.log(_NEARBY) / max(fall, FUZZ)
         return misfit * one_job * float(sharpness.max()) * _STEP_EFFECT * max(flatness, 1)
+
+    def is_rippled(self, t: float) -> bool:
+        """Whether the density near t has a peak for each number of long stayers. Low degrees all blur those alike."""
+        _, demand, one_job = self._deciding(t)
+        beyond_short, long = self._queue.shape.excess_tail(demand * np.array([1 / _FAR_APART, _FAR_APART]))
+        return bool(one_job > _VISIBLE and min(1 - beyond_short, long) > _VISIBLE and beyond_short - long < 1 / 2)
+
+    def _deciding(self, t: float) -> tuple[float, float, float]:
+        """The tail at t, the demand that is as rare, and one job's share of the slowdown that makes it last until t."""
+        tail = min(max(self(t), FUZZ), 1 - FUZZ)
+        demand = max(self._demand.quantile(1 - tail), self._shortest)
+        return tail, demand, 1 / (self._queue.rule.capacity * max(t / demand, self._law.values[0]))
 
     def _between(self, low: Numbers, high: Numbers) -> Array:
         return self._demand.tail(low) - self._demand.tail(high)
@@ -157,7 +166,17 @@ class LocalTail:
             runs.insert(0, Run(step, round((end - start) / 2 / step)))
         return runs
 
+    def _chain(self, runs: list[Run], latest: float, rarity: float) -> Chain:
+        cells = self._cells
+        if len(cells.root) <= _FEW_STATES:
+            return whole(cells)
+        delay = max(latest - self._shortest * cells.slowdown.min(), _LEAST_DELAY * latest)
+        delay = min(delay, self._longest * np.ptp(cells.slowdown))
+        frequencies = np.geomspace(1, self._detail.terms, _REHEARSED) * 2 / delay
+        chance = min(math.exp(-rarity), max(-math.expm1(-rarity), _LEAST_CHANCE))
+        return compressed(cells, runs, frequencies, self._detail.negligible * chance)
+
     def _variances(self, demands: Array) -> Array:
         """Over a short demand only the cells near the time count, so the lumping of the others must stretch nothing."""
-        kept, lumped = self._covariance.kept(demands), self._chain.centred @ self._chain.centred
+        kept, lumped = self._covariance.kept(demands), self._cells.centred @ self._cells.centred
         return kept * (kept * lumped + (1 - kept) * self._counts.slowdown_variance)

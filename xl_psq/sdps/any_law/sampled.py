@@ -7,7 +7,6 @@ two halves that meet in the middle, and each product serves two demands.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -15,17 +14,12 @@ import scipy
 from xl_psq.numerics import Array
 from xl_psq.numerics.laplace import Contour
 from xl_psq.numerics.tails import FUZZ
-from xl_psq.sdps.any_law.cells import Cells
+from xl_psq.sdps.any_law.compression import Chain, Run
 
-_TIMES_A_TERM = 4  # points in the table of each tail, for each term of the series
+_STRETCH, _DAMPING = 1.5, 7.0  # the shortest period that keeps clear of the jump at 0; aliasing is then 3e-5
+_PASSED = 0.85  # of the terms; the filter leaves less than 1e-7 of the others
+_TIMES_A_TERM = 6  # points in the table of each tail, for each term of the series
 _FARTHEST = 40.0  # standard deviations above the mean, beyond which no average is looked for
-
-
-class Run(NamedTuple):
-    """Steps of one length, which is a power of two times that of the run before. Each half of a path has them."""
-
-    step: float
-    repeats: int
 
 
 class SlowdownLaw:
@@ -35,9 +29,9 @@ class SlowdownLaw:
     """
 
     def __init__(
-        self, chain: Cells, runs: list[Run], terms: int, latest: float, mean: float, variances: Callable[[Array], Array]
+        self, chain: Chain, runs: list[Run], terms: int, latest: float, mean: float, variances: Callable[[Array], Array]
     ) -> None:
-        self._chain, self._mean = chain, mean
+        self._chain, self._mean, self._sampled_mean = chain, mean, float(chain.root**2 @ chain.slowdown)
         self.values, self._value_of_state = np.unique(chain.slowdown, return_inverse=True)
         self._moves = self._propagators(runs)
         self._demands = np.cumsum([run.step for run in runs for _ in range(2 * run.repeats)])
@@ -46,14 +40,14 @@ class SlowdownLaw:
         masses = self._atoms()
         self._atoms_beyond = np.c_[np.cumsum(masses[:, ::-1], axis=1)[:, ::-1], np.zeros(len(masses))]
 
-        highest = np.minimum(self.values[-1], chain.mean + _FARTHEST * np.sqrt(sampled))
+        highest = np.minimum(self.values[-1], self._sampled_mean + _FARTHEST * np.sqrt(sampled))
         earlier = np.r_[self._demands[0], self._demands[:-1]]  # a demand borrows from the next longer one
         needed = self._delays(np.arange(len(earlier)), np.minimum(latest / earlier, self.values[-1]))
         self._reach = np.minimum(needed, self._demands * (highest - self.values[0])).max()
-        self._table = self._spread_tails(Contour(max(self._reach, FUZZ * latest), terms, 2), masses)
+        self._table = self._spread_tails(Contour(max(self._reach, FUZZ * latest), terms, _STRETCH, _DAMPING), masses)
 
     def _propagators(self, runs: list[Run]) -> list[tuple[Run, Array]]:
-        matrix, length, moves = scipy.linalg.expm(runs[0].step * self._chain.generator.toarray()), runs[0].step, []
+        matrix, length, moves = scipy.linalg.expm(runs[0].step * self._chain.generator), runs[0].step, []
         for run in runs:
             for _ in range(round(math.log2(run.step / length))):
                 matrix = matrix @ matrix
@@ -66,7 +60,7 @@ class SlowdownLaw:
         """Of the average over each demand, by the trapezoid rule that the transform uses too."""
         chain, earlier, total, totals = self._chain, np.zeros(len(self._chain.root)), 0.0, []
         for run, move in self._moves:
-            half = chain.centred * (run.step / 2)
+            half = chain.root * (chain.slowdown - self._sampled_mean) * (run.step / 2)
             for _ in range(run.repeats):
                 before = total, earlier
                 total += float(half @ (2 * earlier + half))
@@ -90,7 +84,7 @@ class SlowdownLaw:
 
     def _spread_tails(self, contour: Contour, masses: Array) -> Array:
         """For each demand, the tail of the delay without its atoms, at evenly spaced times up to the reach."""
-        nodes, root = contour.nodes, self._chain.root
+        nodes, root = contour.nodes[: math.ceil(_PASSED * contour.terms)], self._chain.root
         state = np.outer(root, np.ones_like(nodes))
         atoms = np.ones((len(self.values), len(nodes)), complex)
         transforms: list[Array] = []
@@ -107,14 +101,14 @@ class SlowdownLaw:
         # The tail jumps to the spread mass at a delay of 0. An exponential carries that jump, and is added back.
         spread, rate = 1 - self._atoms_beyond[:, 0], 3 / contour.reach
         smooth = (spread - np.transpose(transforms)) / nodes[:, None] - np.outer(1 / (nodes + rate), spread)
-        times = np.linspace(0, contour.reach, _TIMES_A_TERM * contour.terms)
-        tails = contour.invert(smooth, times)[0] + np.outer(np.exp(-rate * times), spread)
+        times, tails = contour.tabulate(smooth, _TIMES_A_TERM * contour.terms)
+        tails += np.outer(np.exp(-rate * times), spread)
         tails[0] = spread
         return tails.T
 
     def _delays(self, anchors: Array, slowdowns: Array) -> Array:
         """The sampled delays that stand for these true average slowdowns."""
-        sampled = self._chain.mean + (slowdowns - self._mean) * self._stretch[anchors]
+        sampled = self._sampled_mean + (slowdowns - self._mean) * self._stretch[anchors]
         return self._demands[anchors] * (sampled - self.values[0])
 
     def _at_anchors(self, anchors: Array, slowdowns: Array) -> Array:
