@@ -12,7 +12,10 @@ from pytest import approx
 from tests.support import simulations
 from tests.support.data import LAWS
 from xl_psq import DomainError, LimitError, law, mg1, sdps
-from xl_psq.sdps.occupancy import extra_slowdown
+from xl_psq.sdps import deterministic
+from xl_psq.sdps.distribution import chain_percentile
+from xl_psq.sdps.occupancy import extra_slowdown, occupancy
+from xl_psq.sdps.sharing import sharing
 from xl_psq.sdps.simulation import sample_sojourns
 
 RULES = {
@@ -215,3 +218,32 @@ def test_simulation_against_ciw():
     ours = sdps.simulate(1.2, 2, "uniform(0, 2)", jobs=400_000)
     simulations.assert_agrees(ours["mean"].value, theirs)
     simulations.assert_agrees(0.1, theirs > ours["percentile 90%"].value)
+
+
+@pytest.mark.parametrize(
+    ("load", "share", "x"), [(270, 300, 1), (297, 300, 0.4), (30, 300, 1), (0.3, "rates([1 0.01 5])", 1)]
+)
+def test_the_deterministic_chain_loses_nothing_outside_its_box(load, share, x, monkeypatch):
+    boxed = deterministic.variance_ratio(load, sharing(share), x)
+    monkeypatch.setattr(deterministic, "_NEGLIGIBLE", 1e-300)
+    assert boxed == approx(deterministic.variance_ratio(load, sharing(share), x), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(("load", "share"), [(1.4, 2), (7, 10.5), (1.2, "rates([1 0.2 0.5 0.6])")])
+@pytest.mark.parametrize("x", [0.01, 3])
+def test_the_bound_on_the_average_slowdown(load, share, x):
+    most = occupancy(load, sharing(share)).most_on_average(1e-3)
+    assert sdps.tail(load, share, "exp(1)", x * most, x) < 1e-3 < sdps.tail(load, share, "exp(1)", 0.005 * most, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("rho", "text", "p", "x"), [(0.95, "h2(1, 10)", 0.99, 0.01), (0.9, "erlang(1, 2)", 0.951, 0.2)]
+)
+def test_the_chain_for_a_short_demand_at_heavy_load(rho, text, p, x):
+    """With one server, where hundreds of levels turn at different rates and another solver knows the answer."""
+    assert chain_percentile(rho, sharing(1), law(text), p, x) == approx(mg1.percentile(rho, text, p, x), rel=5e-4)
+
+
+def test_the_chain_for_a_long_demand_that_is_usually_undisturbed():
+    x = 62.76759433424458
+    assert chain_percentile(70, sharing(100), law("erlang(1, 2)"), 0.51, x) == approx(x, rel=1e-12)

@@ -1,8 +1,8 @@
 """The distribution of S(x) on the lattice.
 
-Its transform is root' exp(x (Q - sG)) root, with Q the generator and G the slowdowns. Each value g of the
-slowdown gives S(x) an atom at xg, and a step in the density there. Both follow from the expansion in 1/s and
-are taken out, so that a short Fourier series is enough for the rest. See docs/methods.md, "Several servers".
+Each value g of the slowdown gives S(x) an atom at xg, and a step in the density there. Both follow from the
+transform's expansion in 1/s and are taken out, so that a short Fourier series is enough for the rest. See
+docs/methods.md, "Several servers".
 """
 
 import math
@@ -11,23 +11,28 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from xl_psq.errors import LimitError
 from xl_psq.laws.base import Shape
+from xl_psq.laws.catalogue import det
 from xl_psq.numerics import Array
 from xl_psq.numerics.krylov import Reduction, Sparse, exponential_column
 from xl_psq.numerics.laplace import Contour
-from xl_psq.numerics.tails import Accuracy, Atoms, SteppedTail
-from xl_psq.sdps.lattice import RARITY, Lattice, affordable_degrees, lattice, settle
+from xl_psq.numerics.tails import NEARBY, Accuracy, Atoms, SteppedTail
+from xl_psq.sdps.any_law import distribution as any_law
+from xl_psq.sdps.any_law.queue import Queue
+from xl_psq.sdps.lattice import DEGREES, RARITY, Lattice, affordable_degrees, lattice, settle
 from xl_psq.sdps.occupancy import occupancy
 from xl_psq.sdps.sharing import Sharing
+from xl_psq.sdps.transform import Transform
 from xl_psq.sdps.variance import added_scv
 
 _NEVER = 10  # standard deviations below the mean at which a light lower tail is below rounding
+_NEVER_SO_SLOW = 1e-9  # a tail that is reported as 0 anyway, being a tenth of its accuracy
 _RAMP_DECAY = 20  # over the reach, so that a ramp has died out before the contour's period repeats it
-_KEPT_SPAN = 0.7  # of the slowdowns, at each trial cut
-_UNDERSHOOT = 1e-3  # so that the cuts pass the least slowdown, and do not only approach it
-_HARMLESS_CUT = 1e-9  # a change in the transform that the inversion amplifies to less than the accuracy's ceiling
-_PROBED_NODES = (0, 3, 12)  # the degree is chosen on these; the transform is small at higher ones
-_SHIFT = 0.03  # of the demand, for Arnoldi's method; below its usual tenth because the transform oscillates
+_DEGREES = (2, 3, 4, *DEGREES[1:])  # in finer steps than for a variance, because each costs far more
+_PROBED_TERMS = 24  # the degree is chosen on so short a series; with fewer, errors at early times would leak in
+_DEGREE_ERROR = 5e-5  # of the tail; half the accuracy's ceiling
+_MANY_ARRIVALS = 30.0  # within the demand: the chance of none or one is then below any atom that counts
 
 
 class GivenDemand(SteppedTail):
@@ -35,6 +40,7 @@ class GivenDemand(SteppedTail):
 
     accuracy = Accuracy(relative=2e-3, floor=1e-8, ceiling=1e-4, percentile=5e-4, fallback=1e-4)
     levels = 5
+    guesses_well = True
 
     def __init__(self, load: float, rule: Sharing, shape: Shape, x: float) -> None:
         super().__init__()
@@ -44,23 +50,31 @@ class GivenDemand(SteppedTail):
         slowdowns = rule.slowdown(np.arange(first, last + 1))
         self._mean = x * counts.mean_slowdown
         self._deviation = self._mean * math.sqrt(added_scv(load, rule, shape, x))
-        self._most = x * slowdowns.max()
+        self._most = x * min(slowdowns.max(), counts.most_on_average(_NEVER_SO_SLOW))
         self.origin = self.start = x * slowdowns.min()
+        listed = rule.slowdown(np.arange(rule.threshold + 3)).max()  # levels up to there may share a slowdown
+        self._smooth = max(listed, _MANY_ARRIVALS / (x * load * shape.nonzero))
         # Where more jobs never mean more speed, S(x) is a sum of associated terms and its lower tail is light.
         never = _NEVER * self._deviation
         if np.all(np.diff(slowdowns) >= 0) and self._mean - 2 * never > self.origin:
             self.origin, self.start = self._mean - 2 * never, self._mean - never
+        self._transform = Transform(x, self.origin, self._smooth)
+        self._chains: dict[float, Lattice] = {}
 
     def guess(self, p: float) -> float:
-        return max(self._mean + self._deviation * max(scipy.special.ndtri(p), -3.0), 1.001 * self.start)
+        try:
+            near = any_law.unaudited_percentile(Queue(*self._model, det(self._x)), p).value
+        except LimitError:
+            near = self._mean + self._deviation * max(scipy.special.ndtri(p), -3.0)
+        return max(near, 1.001 * self.start)
 
-    def estimate(self, t: float, level: int, alone: bool) -> tuple[float, float]:
-        return (0.0, 0.0) if t >= self._most else super().estimate(t, level, alone)
+    def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
+        return (0.0, 0.0) if t >= self._most else super().estimate(t, level, latest)
 
     @cached_property
     def _steps(self) -> Array:
         """Rows of places, atoms and density steps."""
-        steps, _ = settle(*self._model, lambda chain: _expansion(chain, self._x), 1e-6, 1e-10)
+        steps, _ = settle(*self._model, lambda chain: _expansion(chain, self._x, self._smooth), 1e-6, 1e-10)
         return steps[:, steps[0] >= self.origin]
 
     def find_atoms(self, horizon: float) -> Atoms:
@@ -85,42 +99,32 @@ class GivenDemand(SteppedTail):
         return super().complement(contour) - (masses.sum() - ramps)
 
     def transform(self, contour: Contour) -> Array:
-        # Paths through high levels take so long that the contour's damping removes them. Cut those levels off.
-        coarse = lattice(*self._model, affordable_degrees(*self._model)[0])
-        first, limit = contour.nodes[:1].real, coarse.slowdown.max()
-        whole = self._at(coarse, first, limit)
-        while limit > coarse.slowdown.min():
-            if abs(self._at(coarse, first, self._lower(limit)) - whole)[0] >= _HARMLESS_CUT:
-                break
-            limit = self._lower(limit)
-        probes = contour.node(np.array(_PROBED_NODES))
-        _, chain = settle(*self._model, lambda chain: self._at(chain, probes, limit), 0.0, 5e-8)
-        return self._at(chain, contour.nodes, limit)
+        degrees = affordable_degrees(*self._model, _DEGREES)
+        chain = self._chains.get(contour.reach) or lattice(*self._model, degrees[0])
+        limits = self._transform.cuts(chain, contour)
+        if len(degrees) > 1 and contour.reach not in self._chains:
+            chain = self._fine_enough(contour, limits)
+            self._chains = {contour.reach: chain}
+        return self._transform.at(chain, contour, limits)
 
-    def _lower(self, limit: float) -> float:
-        return _KEPT_SPAN * limit + (1 - _KEPT_SPAN - _UNDERSHOOT) * self.origin / self._x
+    def _fine_enough(self, contour: Contour, limits: Array) -> Lattice:
+        """The lattice whose degree is high enough for the tails that this contour serves."""
+        probe = Contour(contour.reach, _PROBED_TERMS, contour.stretch)
+        times = contour.reach * np.array([NEARBY, 1] if contour.stretch == 2 else [0.5, 0.7, 1])
 
-    def _at(self, chain: Lattice, nodes: Array, limit: float) -> Array:
-        """The transform of S(x) - origin over the paths whose slowdown stays within `limit`."""
-        kept = chain.slowdown <= limit
-        root, generator = chain.root[kept], self._x * chain.generator[kept][:, kept]
-        if not root.any():
-            return np.zeros_like(nodes)
-        delay = scipy.sparse.diags(self._x * chain.slowdown[kept] - self.origin, format="csc")
+        def blurred_tails(chain: Lattice) -> Array:
+            return probe.invert((1 - self._transform.at(chain, probe, limits)) / probe.nodes, times)[0]
 
-        def result(small: Array, basis: Array) -> Array:
-            return (basis @ root) @ exponential_column(small, 1.0)
-
-        return np.array(
-            [result(*Reduction(generator - s * delay, root, _SHIFT).converge(result, 0.0, 3e-9)) for s in nodes]
-        )
+        return settle(*self._model, blurred_tails, _DEGREE_ERROR, self.accuracy.floor, _DEGREES)[1]
 
 
-def _expansion(chain: Lattice, x: float) -> Array:
-    """For each slowdown g: xg, and the coefficients of exp(-sxg) and exp(-sxg) / (sx) in the transform."""
-    values, group = np.unique(chain.slowdown, return_inverse=True)
-    moves = (x * chain.generator).tocoo()
-    change = chain.slowdown[moves.row] - chain.slowdown[moves.col]
+def _expansion(chain: Lattice, x: float, limit: float) -> Array:
+    """For each slowdown g up to `limit`: xg, and the transform's coefficients of exp(-sxg) and exp(-sxg) / (sx)."""
+    kept = chain.slowdown <= limit
+    slowdown, root = chain.slowdown[kept], chain.root[kept]
+    values, group = np.unique(slowdown, return_inverse=True)
+    moves = (x * chain.generator[kept][:, kept]).tocoo()
+    change = slowdown[moves.row] - slowdown[moves.col]
 
     def part(data: Array, where: Array, source: Sparse = moves) -> Sparse:
         return scipy.sparse.csr_matrix((data, (source.row[where], source.col[where])), shape=source.shape)
@@ -131,14 +135,19 @@ def _expansion(chain: Lattice, x: float) -> Array:
     returns = (across @ mixing).tocoo()
     same = group[returns.row] == group[returns.col]
     both = scipy.sparse.bmat([[within, part(returns.data[same], same, returns)], [None, within]])
-    derivative, forward = np.split(_exponential(both, np.r_[0 * chain.root, chain.root]), 2)
-    backward = _exponential(within.T, chain.root)
-    steps = chain.root * derivative + (mixing.T @ chain.root) * forward - backward * (mixing @ chain.root)
-    return np.array([x * values, np.bincount(group, chain.root * forward), np.bincount(group, steps)])
+    derivative, forward = np.split(_exponential(both, np.r_[0 * root, root]), 2)
+    backward = _exponential(within.T, root)
+    steps = root * derivative + (mixing.T @ root) * forward - backward * (mixing @ root)
+    return np.array([x * values, np.bincount(group, root * forward), np.bincount(group, steps)])
 
 
 def _exponential(matrix: Sparse, vector: Array) -> Array:
     def result(small: Array, basis: Array) -> Array:
         return exponential_column(small, 1.0) @ basis
 
-    return result(*Reduction(matrix, vector, 0.1).converge(result, 1e-9, 1e-11))
+    def beside_the_largest(small: Array, basis: Array) -> Array:
+        """Rounding in a large entry reaches all the others."""
+        value = result(small, basis)
+        return value / max(np.abs(value).max(), 1.0)
+
+    return result(*Reduction(matrix, vector, 0.1).converge(beside_the_largest, 1e-9, 1e-11))

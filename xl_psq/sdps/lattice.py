@@ -8,7 +8,7 @@ each level has a few states and the generator is banded.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
 
@@ -98,7 +98,7 @@ def removal_operators(modes: int, degree: int) -> tuple[Array, Array]:
     return operators, np.array([len(state) for state in states])
 
 
-def affordable_degrees(load: float, rule: Sharing, shape: Shape) -> list[int]:
+def affordable_degrees(load: float, rule: Sharing, shape: Shape, ladder: Sequence[int] = DEGREES) -> list[int]:
     """The degrees to try in turn. One alone is exact. A LimitError if the chain is out of reach."""
     if shape.phases is None:
         raise LimitError("The chain needs a phase-type law.")
@@ -110,7 +110,7 @@ def affordable_degrees(load: float, rule: Sharing, shape: Shape) -> list[int]:
         states = (last - first + 1) * width * phases
         return states <= _MAX_STATES and states * width <= _MAX_FILL and states * width**2 <= _MAX_WORK
 
-    degrees = [0] if phases == 1 else [degree for degree in DEGREES if degree < last] + [last]
+    degrees = [0] if phases == 1 else [degree for degree in ladder if degree < last] + [last]
     degrees = [degree for degree in degrees if affordable(degree)]
     if not degrees or (phases > 1 and degrees[-1] < min(_FIRST_CHECK, last)):
         raise LimitError("The chain for this load and this many phases is past the limit.")
@@ -137,11 +137,17 @@ def is_complete(load: float, rule: Sharing, degree: int) -> bool:
 
 @single_threaded
 def settle(
-    load: float, rule: Sharing, shape: Shape, result: Callable[[Lattice], Array], relative: float, floor: float
+    load: float,
+    rule: Sharing,
+    shape: Shape,
+    result: Callable[[Lattice], Array],
+    relative: float,
+    floor: float,
+    ladder: Sequence[int] = DEGREES,
 ) -> tuple[Array, Lattice]:
     """Raise the degree until `result` stops changing. Returns it, with the coarsest lattice that was good enough."""
     previous = None
-    for degree in affordable_degrees(load, rule, shape):
+    for degree in affordable_degrees(load, rule, shape, ladder):
         chain = lattice(load, rule, shape, degree)
         value = result(chain)
         if previous and np.all(np.abs(value - previous[0]) <= relative * np.abs(value) + floor):

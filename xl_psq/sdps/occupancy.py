@@ -74,6 +74,19 @@ class Occupancy:
         beyond = math.ceil(rarity / -math.log(self.rho)) + 2
         return int(likely[0]) if len(likely) else self.rule.threshold, self.rule.threshold + beyond
 
+    def most_on_average(self, chance: float) -> float:
+        """A slowdown that the average over any demand exceeds with no more than this chance.
+
+        By Jensen's and Markov's inequalities, that chance is at most E[(g(N) - b)+] / (slowdown - b) for any b.
+        """
+        if self.rule.permanent:
+            return math.inf
+        # Each count beyond the threshold is rho times as likely, and adds 1 / capacity to g.
+        step = 1 / (self.rule.capacity * (1 - self.rho))
+        highest_listed = self.rule.slowdown(np.arange(self.rule.threshold + 1)).max()
+        beyond = max(math.ceil((math.log(chance) - self.log_crowded) / math.log(self.rho)), 0)
+        return float(max(highest_listed, self.rule.slowdown(np.array(self.rule.threshold + beyond)))) + step
+
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Draw counts."""
         listed = np.searchsorted(np.cumsum(self._head), rng.random(count))
