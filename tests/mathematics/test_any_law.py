@@ -35,6 +35,7 @@ EXACTLY_KNOWN = [
     (0.7, 1, "pareto(1, 1.5)", 0.99, 300),
     (0.5, 1, "exp(1)", 0.999, 400),
     (0.9, 1, "det(1)", 0.2, None),
+    (0.1, 1, "det(1)", 0.999, 15.94),  # every level of the modes is 1.25% too late
     (0.1, 1, "discrete([1 3], [0.8 0.2])", 0.8, 2.1),  # the modes alone are 4% off
     (0.3, 1, "discrete([1 3], [0.8 0.2])", 0.5, None),
     (0.2, 1, "uniform(1, 2)", 0.5, 4.5),
@@ -191,3 +192,9 @@ def test_a_wide_band_does_not_overrule_a_settled_answer():
     text = "discrete([0.05 2 500], [0.8 0.196 0.004])"
     found = distribution.percentile(queue(0.5, 1, text, 182), 0.999)
     assert found.value * law(text).mean == approx(mg1.percentile(0.5, text, 0.999, 182), rel=0.01)
+
+
+def test_a_far_tail_on_which_two_levels_agree_wrongly():
+    """Both give 1.5e-6, which is nine times too much."""
+    exact = mg1.tail(0.1, "gamma(1, 0.05)", 58.61867, 36.33333)
+    assert distribution.tail(queue(0.1, 1, "gamma(1, 0.05)", 36.33333), 58.61867) == approx(exact, abs=1e-7)

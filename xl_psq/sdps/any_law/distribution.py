@@ -141,7 +141,7 @@ def tail(queue: Queue, t: float) -> float:
     alone = float(queue.demand.tail(t / queue.least_slowdown))
     if alone >= queue.demand.shape.nonzero - FUZZ:  # no job can have ended
         return alone
-    value = math.nan
+    value = step = math.nan
     for detail, agreement in zip(_LADDER, _AGREEMENT, strict=True):
         rarity = -math.log(value if value > _TAIL_FLOOR else _TAIL_FLOOR)
         local = LocalTail(queue, t, rarity, detail)
@@ -149,7 +149,9 @@ def tail(queue: Queue, t: float) -> float:
         slack = _TAIL_ACCURACY * max(value, 0) + _TAIL_FLOOR
         by_time = min(value - local(t * (1 + ACCURACY)), local(t / (1 + ACCURACY)) - value, _STEEP * value)
         allowed = max(by_time, slack)
-        change = ACCURACY * abs(value - previous) / allowed  # as a shift of the time
+        step_before, step = step, abs(value - previous)
+        is_far = step_before > 0 and value < 1 - _CHECKED[1]  # where two levels can agree on many times the truth
+        change = ACCURACY * max(step, is_far and step_before) / allowed  # as a shift of the time
         if abs(value) + abs(previous) < _TAIL_FLOOR:
             return 0.0
         if _is_settled(local, t, change, agreement):
