@@ -194,7 +194,21 @@ def test_a_wide_band_does_not_overrule_a_settled_answer():
     assert found.value * law(text).mean == approx(mg1.percentile(0.5, text, 0.999, 182), rel=0.01)
 
 
-def test_a_far_tail_on_which_two_levels_agree_wrongly():
-    """Both give 1.5e-6, which is nine times too much."""
-    exact = mg1.tail(0.1, "gamma(1, 0.05)", 58.61867, 36.33333)
-    assert distribution.tail(queue(0.1, 1, "gamma(1, 0.05)", 36.33333), 58.61867) == approx(exact, abs=1e-7)
+@pytest.mark.parametrize(
+    ("rho", "text", "x", "t"),
+    [
+        (0.1, "gamma(1, 0.05)", 36.33333, 58.61867),  # two levels agree on nine times too much
+        (0.2, "discrete([0.5 1001], [0.9998 0.0002])", 300, 1400),  # the simulation draws too few long jobs together
+        (0.2, "pareto(1, 1.5)", 300, 1000),
+    ],
+)
+def test_a_far_tail_that_one_method_alone_gets_wrong_is_refused(rho, text, x, t):
+    with pytest.raises(LimitError, match="did not settle"):
+        distribution.tail(queue(rho, 1, text, x), t / law(text).mean)
+
+
+@pytest.mark.parametrize(("text", "x"), [("pareto(1, 1.5)", 300), ("discrete([1 1000], [0.99997 0.00003])", 60)])
+def test_a_rare_delay_that_a_few_long_jobs_cause(text, x):
+    """A higher load does not make it likelier, and its weights would hide it."""
+    found = distribution.percentile(queue(0.2, 1, text, x), 0.9999)
+    assert found.value * law(text).mean == approx(mg1.percentile(0.2, text, 0.9999, x), rel=0.03)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from xl_psq.laws.base import Shape
 from xl_psq.numerics import Array
 from xl_psq.numerics.tails import FUZZ
 from xl_psq.sdps.any_law.queue import Queue
@@ -24,7 +25,7 @@ _FEWEST_BATCHES, _MOST_BATCHES = 2, 80  # with fewer the bounds are too wide to 
 _SECONDS = 1.4  # of estimated work, at most
 _AN_EVENT, _A_RIVAL, _A_PASS = 1e-7, 1e-8, 6e-5  # measured seconds; an event takes longer for each job present
 _LOOKS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)  # shares of the work; each look is a chance to stop by luck
-_TILT = 0.6  # how much of the way to the tail the raised load takes a job; all of it makes the weights erratic
+_TILT = 0.65  # how much of the way to the tail the raised load takes a job; all of it makes the weights erratic
 _REACH = 1.15  # times the time: longer jobs are not followed to their end
 _LOADS_AN_OCTAVE = 4  # of the odds of the utilisation; rounding then moves the load by less than the tilt does
 _CUTS_AN_OCTAVE = 2  # of the longest demand that is followed
@@ -84,17 +85,28 @@ def bands(queue: Queue, time: float, tail: float) -> Iterator[Band]:
 
 
 def _stand_in(queue: Queue, time: float, tail: float) -> _StandIn:
-    load, rule, _, demand = queue
+    load, rule, shape, demand = queue
     size = demand.quantile(1 - tail)
     rarity = max(-scipy.special.ndtri(min(tail / demand.tail(size / _REACH), 0.5)), 0)
     jobs_met = 1 + load * occupancy(load, rule).mean_slowdown * (1 + size)
-    raised = min(load * math.exp(_TILT * rarity / math.sqrt(jobs_met)), (load + rule.capacity) / 2)
+    tilt = _TILT * rarity * _evenness(shape, size) / math.sqrt(jobs_met)
+    raised = min(load * math.exp(tilt), (load + rule.capacity) / 2)
     odds = 2 ** (round(_LOADS_AN_OCTAVE * math.log2(raised / (rule.capacity - raised))) / _LOADS_AN_OCTAVE)
     longest = 2 ** (math.ceil(_CUTS_AN_OCTAVE * math.log2(_REACH * time / queue.least_slowdown)) / _CUTS_AN_OCTAVE)
     if demand.tail(longest) == demand.tail(longest / _REACH):  # a cut anywhere in a gap leaves the same jobs
         longest = min(longest, demand.quantile(1 - float(demand.tail(longest))) * (1 + 1e3 * FUZZ))
     rule = rule.rounded()
     return _StandIn(queue._replace(load=rule.capacity * odds / (1 + odds), rule=rule), longest, tail < 0.5)
+
+
+def _evenness(shape: Shape, demand: float) -> float:
+    """The correlation of the number of jobs met with the delay that they cause.
+
+    Where a few long jobs make the delay, more arrivals hardly help, and only make the weights erratic.
+    """
+    edges = np.r_[0, demand * np.geomspace(1e-6, 1, 60)]
+    chances = -np.diff(np.append(shape.tail(edges), 0))  # of the sizes, with the longer ones cut to the demand
+    return float(chances @ edges / math.sqrt(chances @ edges**2)) if chances[1:].any() else 1.0
 
 
 def _demands(stand_in: _StandIn, rng: np.random.Generator) -> Array:

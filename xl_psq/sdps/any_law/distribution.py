@@ -40,6 +40,7 @@ _USUAL_WORK = 0.5  # of an audit; the rest is spent only where it can just reach
 _OVERRULED = 4  # times the estimated error: the most half-width of a band that moves an answer
 _GAP_ALLOWANCES = (1e-6, 1e-3)  # added to p on a gap, relative to the smaller of p and 1 - p
 _TAIL_ACCURACY, _TAIL_FLOOR = 0.02, 1e-7  # a tail that is this close needs no allowance in the time
+_CONFLICT = 2  # a simulated tail so many times off may have missed the rare paths that make it, and cannot tell
 _STEEP = 0.1  # of a tail: the most change that a steep fall excuses
 
 
@@ -129,7 +130,9 @@ def _audited(queue: Queue, p: float, allowance: float) -> Estimate:
         return found
     allowed = 1 + max(half_width, ACCURACY - FUZZ)
     t = min(max(found.value, low, high / allowed), high, low * allowed)
-    error = max(t / low, high / t) - 1
+    error, moved = max(t / low, high / t) - 1, abs(t / found.value - 1)
+    if moved > _OVERRULED * found.error + ACCURACY:  # one of the two is wrong
+        return Estimate(found.value, max(error, moved))
     return Estimate(t, min(error, found.error) if t == found.value else error)
 
 
@@ -152,7 +155,7 @@ def tail(queue: Queue, t: float) -> float:
         step_before, step = step, abs(value - previous)
         is_far = step_before > 0 and value < 1 - _CHECKED[1]  # where two levels can agree on many times the truth
         change = ACCURACY * max(step, is_far and step_before) / allowed  # as a shift of the time
-        if abs(value) + abs(previous) < _TAIL_FLOOR:
+        if abs(value) + step + step_before < _TAIL_FLOOR:
             return 0.0
         if _is_settled(local, t, change, agreement):
             break
@@ -163,6 +166,8 @@ def tail(queue: Queue, t: float) -> float:
         low, high = band.tail(t)
         inside = min(max(value, low), high, 1.0)
         later, earlier = band.tail(t * (1 + ACCURACY))[1], band.tail(t / (1 + ACCURACY))[0]
+        if not value / _CONFLICT <= inside <= value * _CONFLICT:
+            break
         if min(high - slack, later) <= inside <= max(low + slack, earlier):
             return inside
     raise LimitError("The tail did not settle to its accuracy here; use SDPS_SIMULATE, or ask for a percentile.")

@@ -30,7 +30,7 @@ _LEAST_CHANCE = 1e-3  # of ending in time, that the compression still cares abou
 _JUDGING_MODES = 4  # enough for a law without steps, so that the misfit that remains is the steps'
 _NEARBY = 1.01
 _STEP_EFFECT = 15.0  # the worst error found against exact solvers, over misfit times one job's share of the slowdown
-_RARE = 3.5  # minus the logarithm of a chance from which that error grows
+_RARE = 4.6  # minus the logarithm of a chance from which that error grows
 _FAR_APART = 4.0  # jobs so much shorter than a demand average out over it, and so much longer ones outlast it
 _VISIBLE = 0.08  # a smaller share of the load, or of the slowdown, makes no peaks that matter
 _SHARP = 1.05  # demands within this factor of each other blur no step
@@ -109,9 +109,9 @@ class LocalTail:
         # Between two peaks of the density, a small error in the tail is a large one in the time.
         fall = (self(t / _NEARBY) - self(t * _NEARBY)) / min(tail, 1 - tail)
         flatness = 2 * math.log(_NEARBY) / max(fall, FUZZ)
-        # Where a delay is rare it takes many jobs together, and the misfit counts for each pair of them.
+        # Where a delay is rare it takes many jobs together, and the misfit counts as a wrong skewness does.
         rarity = math.log(max(float(self._demand.tail(demand / _SHARP)), tail) / tail)
-        return misfit * one_job * float(sharpness.max()) * _STEP_EFFECT * max(flatness, (rarity / _RARE) ** 2, 1)
+        return misfit * one_job * float(sharpness.max()) * _STEP_EFFECT * max(flatness, (rarity / _RARE) ** 3, 1)
 
     def is_rippled(self, t: float) -> bool:
         """Whether the density near t has a peak for each number of long stayers. Low degrees all blur those alike."""
