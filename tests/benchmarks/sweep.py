@@ -56,7 +56,7 @@ def speed_rows(count):
         return result
 
     sdps.percentile(1, 2, "lognormal(1, 1)", 0.9)  # loads the modules
-    for rho, m, sizes, p, size in itertools.islice(cases(1, users), count):
+    for rho, m, sizes, p, size in itertools.islice(cases(6, users), count):
         capacity, traffic = PEAK * m, PEAK * m * rho
         time = record("LINK_TIME_PERCENTILE", link.time_percentile, capacity, traffic, sizes, p, size, PEAK)
         record("LINK_CAPACITY_FOR_TIME", link.capacity_for_time, traffic, sizes, 1.05 * time, p, size, PEAK)
