@@ -5,6 +5,7 @@ import sys
 from itertools import chain
 
 from tests.benchmarks import plans, reading, scaling, sweep
+from tests.benchmarks.plans import fitting
 from tests.benchmarks.tcp import comparing
 
 SCALED = [("work", "usual size", "ten times that")]
@@ -20,9 +21,10 @@ TABLES = {
     "tcp-fit": comparing.fit_rows,
     "plan-accuracy": lambda: plans.accuracy_rows(count),
 }
+ON_REQUEST = {"plan-fit": fitting.rows}  # takes about half an hour, and writes into the package
 
 for name in [word for word in sys.argv[1:] if not word.isdigit()] or TABLES:
-    rows = TABLES[name]()
+    rows = (TABLES | ON_REQUEST)[name]()
     header = next(rows)
     for cells in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(cells) + " |", flush=True)

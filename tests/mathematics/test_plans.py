@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 import xl_psq_udfs as sheet
 from tests.support.simulations import max_min_chance
+from tests.support.two_plans import exact_chances
 from xl_psq import sdps
 from xl_psq.link import plan_capacity, plan_chance, plan_speed, plan_subscribers
 
@@ -22,39 +22,34 @@ def test_one_plan_has_the_law_of_the_queue(capacity, plan, traffic, speed, most)
     assert plan_chance(capacity, [plan, 7, plan], [traffic / 2, 0, traffic / 2], speed) == approx(exact, rel=1e-12)
 
 
-def by_the_chain(capacity, plans, traffic, speed, most):
-    """Two plans under max-min sharing with exponential sizes, from the balance equations."""
-    slow, fast = (each.ravel() for each in np.mgrid[: most[0], : most[1]])
-    for_slow = slow * np.minimum(plans[0], capacity / np.maximum(slow + fast, 1))
-    for_fast = np.minimum(fast * plans[1], capacity - for_slow)
-    moves = [
-        (traffic[0] * (slow < most[0] - 1))[: -most[1]], for_slow[most[1] :],
-        (traffic[1] * (fast < most[1] - 1))[:-1], for_fast[1:],
-    ]  # fmt: skip
-    rates = scipy.sparse.diags(moves, [most[1], -most[1], 1, -1], dtype=float).tocsr()
-    balance = (rates - scipy.sparse.diags(np.ravel(rates.sum(axis=1)))).T.tolil()
-    likely = int(traffic[0] / plans[0]) * most[1]
-    balance[likely, :], balance[likely, likely] = 0, 1
-    weights = scipy.sparse.linalg.spsolve(balance.tocsc(), 1.0 * (np.arange(len(slow)) == likely))
-    assert weights[(slow == most[0] - 1) | (fast == most[1] - 1)].sum() < 1e-3 * weights.sum()
-    claimed = slow * min(plans[0], speed) + fast * min(plans[1], speed)
-    return weights[claimed + speed <= capacity].sum() / weights.sum()
-
-
 @pytest.mark.parametrize(
-    ("plans", "traffic", "speed", "most"),
+    ("plans", "traffic"),
     [
-        ((100, 500), (300, 300), 400, (25, 25)),
-        ((25, 500), (600, 200), 100, (60, 40)),
-        ((8, 46), (581, 369), 19.2, (190, 110)),  # balanced fairness is 7 points too high here
-        ((17, 999), (783, 117), 17, (120, 40)),  # and 5 too low here
-        ((6, 434), (697, 203), 33.3, (180, 70)),
-        ((2, 1000), (500, 350), 100, (330, 40)),
+        ((100, 500), (300, 300)),
+        ((25, 500), (600, 200)),
+        ((8, 46), (581, 369)),  # balanced fairness is 7 points too high here
+        ((17, 999), (783, 117)),  # and 5 too low here
+        ((6, 411), (914, 36)),
+        ((64, 742), (761, 89)),
+        ((2, 1000), (500, 350)),
+        ((0.6, 294), (763, 194)),
+        ((0.7, 21.5), (938, 31)),
+        ((4.9, 233), (935, 30)),
     ],
 )
-def test_two_plans_against_the_max_min_chain(plans, traffic, speed, most):
-    exact = by_the_chain(1000, plans, traffic, speed, most)
-    assert exact > 0.5 and plan_chance(1000, plans, traffic, speed) == approx(exact, abs=0.02)
+def test_two_plans_against_the_max_min_chain(plans, traffic):
+    speeds = np.r_[0.97 * plans[0], np.geomspace(plans[0] / 2, plans[1], 12)]
+    exact = exact_chances(1000, plans, traffic, speeds)
+    assert (exact > 0.5).sum() > 2
+    assert [plan_chance(1000, plans, traffic, speed) for speed in speeds[exact > 0.5]] == approx(
+        exact[exact > 0.5], abs=0.02
+    )
+
+
+@pytest.mark.parametrize(("plans", "traffic", "speed"), [([23], [70], 11.3), ([0.98, 46.7], [87, 6], 0.93)])
+def test_a_plan_with_countless_users_only_takes_capacity(plans, traffic, speed):
+    alone = plan_chance(100, plans, traffic, speed)
+    assert 0.5 < alone == approx(plan_chance(1000, [1e-5, *plans], [900, *traffic], speed), abs=0.003)
 
 
 @pytest.mark.parametrize("sizes", ["det(1)", "lognormal(1, 10)"])

@@ -1,19 +1,11 @@
 """The PLAN_ functions: their speed at the largest size, and their worst error against simulated max-min sharing."""
 
-import ctypes
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-
 import numpy as np
 
 from tests.benchmarks.measure import shown, timed
+from tests.benchmarks.plans.references import CAPACITY, SEVERAL, draw, draw_extreme, draw_steady, exact, simulated
 from tests.support.simulations import max_min_chance
 from xl_psq import link
-
-CAPACITY = 1000.0
-LOADS = (0.2, 0.4, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
 
 
 def speed_rows(count):
@@ -36,61 +28,39 @@ def speed_rows(count):
         yield f"`{name}`", shown(np.median(times)), shown(max(times))
 
 
-def _simulator(folder):
-    library = Path(folder, "chain.so")
-    source = Path(__file__).with_name("chain.c")
-    subprocess.run(["cc", "-O2", "-ffast-math", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True)
-    simulate = ctypes.CDLL(str(library)).simulate
-
-    def chances(plans, traffic, means, speeds, effort=1):
-        """Long enough for a standard error of about 0.4 points, over the root of the effort."""
-        events = 3e4 / (1 - traffic.sum() / CAPACITY) ** 2 + 2e4 * (traffic / plans).sum() + 1e6
-        found = np.zeros(len(speeds))
-        link_and_plans = ctypes.c_double(CAPACITY), len(plans), plans.ctypes, traffic.ctypes, means.ctypes
-        simulate(ctypes.c_long(int(effort * events)), *link_and_plans, len(speeds), speeds.ctypes, found.ctypes)
-        return found
-
-    return chances
-
-
-def _cases(seed, count, loads=LOADS):
-    rng = np.random.default_rng(seed)
-    for _ in range(count):
-        decades = rng.uniform(rng.choice([-1.3, -2.3, -3]), rng.choice([0, 0, -0.8]), rng.choice([2, 2, 3, 3, 5, 12]))
-        plans = np.sort(np.round(CAPACITY * 10**decades))
-        traffic = CAPACITY * rng.choice(loads) * rng.dirichlet(np.ones(len(plans)))
-        some = plans[:: 1 + len(plans) // 6]
-        yield plans, traffic, np.round(np.r_[0.8 * some, some, np.geomspace(plans[0], plans[-1], 6)[1:-1]], 1)
-
-
-def _error(plans, traffic, speeds, simulated):
+def _error(case, speeds, true):
     """In points: the largest among the speeds whose chance is above one half."""
-    ours = np.array([link.plan_chance(CAPACITY, plans, traffic, speed) for speed in speeds])
-    errors = 100 * (ours - simulated) * (simulated > 0.5)
+    ours = np.array([link.plan_chance(CAPACITY, *case, speed) for speed in speeds])
+    errors = 100 * (ours - true) * (true > 0.5)
     return errors[np.abs(errors).argmax()]
 
 
+def _against_simulation(case):
+    error = _error(case, case.speeds, simulated(case))
+    # A longer run tells the model's error from the simulation's.
+    return error if abs(error) < 1.5 else _error(case, case.speeds, simulated(case, effort=10))
+
+
+def _with_a_heavy_tail(case):
+    speed = 0.99 * link.plan_speed(CAPACITY, *case, 0.7)
+    return _error(case, [speed], max_min_chance(CAPACITY, *case, speed, ["lognormal(1, 10)"] * len(case.plans), 10**6))
+
+
 def accuracy_rows(count):
+    """On links that the fit never saw."""
+
     def row(name, errors):
         close = [f"{np.mean(np.abs(errors) <= bound):.1%}" for bound in (1, 2)]
         return name, str(len(errors)), *close, f"{min(errors):+.1f} to {max(errors):+.1f}"
 
-    yield "sizes", "links", "within 1 point", "within 2", "all"
-    with tempfile.TemporaryDirectory() as folder:
-        chances = _simulator(folder)
-        for name, top, links in (("exponential", 1, count), ("five times as large", 5, 60), ("a fifth", 0.2, 60)):
-            errors = []
-            for plans, traffic, speeds in _cases(21, links):
-                means = np.where(plans == plans[-1], top, 1.0)
-                error = _error(plans, traffic, speeds, chances(plans, traffic, means, speeds))
-                if top == 1 and abs(error) > 1.5:  # a longer run tells the model's error from the simulation's
-                    error = _error(plans, traffic, speeds, chances(plans, traffic, means, speeds, 10))
-                    print(f"{error:+.1f} points: {plans} {traffic.round()}", file=sys.stderr)
-                errors.append(error)
-            yield row(name if top == 1 else f"the top plan's {name}", errors)
-    errors = []
-    for plans, traffic, _ in _cases(22, 15, LOADS[1:5]):
-        speed = link.plan_speed(CAPACITY, plans, traffic, 0.7) * 0.99
-        simulated = max_min_chance(CAPACITY, plans, traffic, speed, ["lognormal(1, 10)"] * len(plans), 1_500_000)
-        errors.append(_error(plans, traffic, [speed], simulated))
-    yield row("lognormal, scv 10", errors)
+    yield "plans and sizes", "links", "within 1 point", "within 2", "all"
+    pairs = [each for n in range(count) for each in (draw(41, n, [2]), draw_extreme(42, n), draw_steady(43, n))]
+    solved = ((case, exact(case)) for case in pairs)
+    yield row("two", [_error(case, case.speeds, true) for case, true in solved if true is not None])
+    several = [draw(44, n, SEVERAL) for n in range(count)]
+    yield row("three to twelve", [_against_simulation(case) for case in several])
+    for name, mean in (("five times as large", 5), ("a fifth", 0.2)):
+        errors = [_error(case, case.speeds, simulated(case, mean)) for case in several[:60]]
+        yield row(f"the top plan's sizes {name}", errors)
+    quick = [case for case in several if 400 < case.traffic.sum() < 850 and (case.traffic / case.plans).sum() < 60]
+    yield row("lognormal, scv 10", [_with_a_heavy_tail(case) for case in quick[:15]])

@@ -1,8 +1,15 @@
 /* Simulates max-min sharing of a link by rising plans, with exponential sizes whose mean may differ by plan. */
 #include <math.h>
-#include <stdlib.h>
 
-enum { MOST_PLANS = 16, WARM_UP_SHARE = 20 };
+/* The speeds are looked at after every so many events: an odd number, since the users' parity alternates. */
+enum { MOST_PLANS = 16, WARM_UP_SHARE = 20, STRIDE = 15 };
+
+static unsigned long long state;
+
+static double uniform(void) { /* Knuth's linear congruential generator */
+    state = state * 6364136223846793005ULL + 1442695040888963407ULL;
+    return (state >> 11) * 0x1p-53;
+}
 
 /* Adds up, for each speed, the share of the time in which one more user would get it. */
 void simulate(long events, double capacity, int plans, double *rate, double *traffic, double *mean_size,
@@ -12,17 +19,17 @@ void simulate(long events, double capacity, int plans, double *rate, double *tra
         present += users[i] = floor(traffic[i] / rate[i]);
         arriving[i] = traffic[i] / mean_size[i];
     }
-    srand48(1);
+    state = 1;
     for (long event = 0; event < events; event++) {
         double left = capacity, sharing = present, pace = 0;
         for (int i = 0; i < plans; i++) {
-            double taken = users[i] ? users[i] * fmin(rate[i], left / sharing) : 0;
+            double taken = users[i] * (rate[i] * sharing <= left ? rate[i] : left / fmax(sharing, 1));
             left -= taken;
             sharing -= users[i];
             leaving[i] = taken / mean_size[i];
             pace += arriving[i] + leaving[i];
         }
-        if (event > events / WARM_UP_SHARE) {
+        if (event > events / WARM_UP_SHARE && event % STRIDE == 0) {
             elapsed += 1 / pace;
             for (int j = 0; j < speeds; j++) {
                 double claimed = speed[j];
@@ -30,9 +37,11 @@ void simulate(long events, double capacity, int plans, double *rate, double *tra
                 if (claimed <= capacity * (1 + 1e-12)) chance[j] += 1 / pace;
             }
         }
-        double draw = drand48() * pace;
-        for (int i = 0; i < plans && draw >= 0; i++) {
-            int change = (draw -= arriving[i]) < 0 ? 1 : (draw -= leaving[i]) < 0 ? -1 : 0;
+        double draw = uniform() * pace;
+        for (int i = 0; i < plans; i++) {
+            double after_arrival = draw - arriving[i], after_both = after_arrival - leaving[i];
+            int change = 2 * (after_arrival < 0) - (draw < 0) - (after_both < 0);
+            draw = after_both;
             users[i] += change;
             present += change;
         }

@@ -11,13 +11,13 @@ from functools import cache
 
 import numpy as np
 
-from xl_psq.link.plans.followers import extra_followers
+from xl_psq.link.plans.followers import FIT, followers, varying
 from xl_psq.numerics import Array
 
 _POINTS, _MULTIPLIER = 8191, 3773  # the Korobov lattice of this size with the least weighted error in 12 dimensions
 _DEVIATIONS = 10  # beyond so many, a Poisson law has less mass than rounding
 _NEGLIGIBLE = 1e-30  # of the capacity: traffic that moves no chance, and whose squares would underflow
-_FIT = 1e-9  # of a user: rates that fit exactly must not be lost to rounding
+_LEAST_SPARE = 1e-16  # of the capacity: rounding
 
 
 class _Poisson:
@@ -54,28 +54,33 @@ def _lattice(dimension: int) -> Array:
 
 
 class States:
-    """Of one link, whose traffic must be below its capacity."""
+    """Of one link, whose traffic must be below its capacity.
+
+    `calm` is the weight of the states in which everybody has their plan, and `overfull` has the weights of the others.
+    """
 
     def __init__(self, capacity: float, plans: Array, traffic: Array) -> None:
         rates, which = np.unique(np.minimum(plans, capacity), return_inverse=True)
         carried = np.bincount(which, traffic)
         order = np.flatnonzero(carried > _NEGLIGIBLE * capacity)[::-1]
-        self._capacity, self._rates, loads = capacity, rates[order], carried[order] / capacity
+        self._capacity, self.rates, carried = capacity, rates[order], carried[order]
         if not len(order):
             return
-        idle = (capacity - traffic.sum()) / capacity
-        self._log_load = math.log1p(-idle) if idle < 0.5 else math.log(loads.sum())
-        self._extra = extra_followers(capacity, self._rates, carried[order])
-        laws = [_Poisson(mean) for mean in carried[order] / self._rates]
+        self.spare = max(capacity - traffic.sum(), _LEAST_SPARE * capacity)
+        self.varying = varying(self.spare, self.rates, carried)
+        self.log_load = -math.log1p(self.spare / self.varying.sum())
+        self._followers = followers(self.spare, self.rates, self.varying)
+        self._usual = float(self.varying.sum() / (self.varying / self.rates).sum())  # the active users' mean plan
+        laws = [_Poisson(mean) for mean in carried / self.rates]
         points = _POINTS if len(laws) > 1 else 1
         self._counts = np.array([law.evenly(points)[_lattice(n) % points] for n, law in enumerate(laws)])
         # For each plan at each point: the most users that fit beside the other plans' users.
-        self._most = _fitting(capacity - self._of_the_others(self._rates), self._rates[:, None])
+        self._most = _fitting(capacity - self._of_the_others(self.rates), self.rates[:, None])
         entering = np.array([law.at(most) for law, most in zip(laws, self._most, strict=True)])
-        self._overfull = entering * loads[:, None] / idle
-        self._lead = int(np.argmax(loads * self._rates))  # the plan that makes the total vary most
+        self.overfull = entering * carried[:, None] / self.spare
+        self._lead = int(np.argmax(carried * self.rates))  # the plan that makes the total vary most
         self._lead_law = laws[self._lead]
-        self._total = self._lead_law.up_to(self._most[self._lead]).sum() + self._overfull.sum()
+        self.calm = self._lead_law.up_to(self._most[self._lead]).sum()
 
     def _of_the_others(self, rates: Array) -> Array:
         """For each plan at each point, what the users of all other plans take at these rates."""
@@ -84,21 +89,35 @@ class States:
 
     def chance(self, speed: float) -> float:
         """That one more user can get this speed: that it is spare if nobody else gets more."""
-        if not len(self._rates):
+        if not len(self.rates):
             return 1.0
-        claims, lead = np.minimum(self._rates, speed), self._lead
-        spare = self._capacity - speed - self._of_the_others(claims)
-        within = self._lead_law.up_to(np.minimum(self._most[lead], _fitting(spare[lead], claims[lead])))
-        room = (spare - (self._most + 1) * claims[:, None]) / claims[0]
-        overfull = self._overfull * self._followers_fit(room)
-        return min(float((within.sum() + overfull.sum()) / self._total), 1.0)
+        places, depths = self.places(speed)
+        extra = self._followers.extra(depths)
+        followers_fit = np.where(places > 0, -np.expm1(np.maximum(places + extra, 0) * self.log_load), 0.0)
+        overfull = self._followers.weight * self.overfull
+        return min(float((self.within(speed) + (overfull * followers_fit).sum()) / (self.calm + overfull.sum())), 1.0)
 
-    def _followers_fit(self, room: Array) -> Array:
-        """The chance that the users beyond the first too many fit into this room, which is counted in full claims."""
-        places = np.floor(room + _FIT) + 1 + np.interp(room, *self._extra)
-        return np.where(room + _FIT >= 0, -np.expm1(np.maximum(places, 0) * self._log_load), 0.0)
+    def within(self, speed: float) -> float:
+        """The weight of the calm states that have this speed to spare."""
+        claims, lead = np.minimum(self.rates, speed), self._lead
+        spare = self._capacity - speed - self._of_the_others(claims)[lead]
+        return float(self._lead_law.up_to(np.minimum(self._most[lead], _fitting(spare, claims[lead]))).sum())
+
+    def places(self, speed: float) -> tuple[Array, Array]:
+        """For each overfull state: the users who fit, from the first too many on, and the depth for extra ones.
+
+        Below the usual plan nearly all claim the whole speed, so a lower one makes room for no further extra users.
+        """
+        room = self._room(speed)
+        return np.floor(room + FIT) + 1, room if speed >= self._usual else self._room(self._usual)
+
+    def _room(self, speed: float) -> Array:
+        """What the first user too many leaves, counted in full claims."""
+        claims = np.minimum(self.rates, speed)
+        spare = self._capacity - speed - self._of_the_others(claims)
+        return (spare - (self._most + 1) * claims[:, None]) / claims[0]
 
 
 def _fitting(room: Array, rate: Array | float) -> Array:
     """How many users of this rate fit; negative if there is no room at all."""
-    return np.floor(room / rate + _FIT)
+    return np.floor(room / rate + FIT)
