@@ -1,49 +1,25 @@
 """Functions of large sparse matrices, by shift-and-invert Arnoldi: one factorisation, then a small dense matrix."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy
 
 from xl_psq.errors import LimitError
-from xl_psq.numerics import Array
-
-Sparse = Any
+from xl_psq.numerics import Array, Numbers
+from xl_psq.numerics.banded import Banded
 
 _MAX_DIMENSION = 260
 _SMALL = 40  # up to this dimension, a product of matrices is hardly slower than a call
 
 
-def factorise(matrix: Sparse, stages: int = 1) -> Callable[[Array], Array]:
-    """A solver for a nearly symmetric matrix that needs no pivoting.
-
-    If the unknowns cycle through `stages`, each depending only on itself and the next, each is factorised alone.
-    """
-    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    if stages == 1:
-        return scipy.sparse.linalg.splu(matrix.tocsc(), **options).solve
-    rows = [matrix.tocsr()[stage::stages] for stage in range(stages)]
-    solvers = [factorise(rows[stage][:, stage::stages]) for stage in range(stages)]
-    onward = [rows[stage][:, stage + 1 :: stages] for stage in range(stages - 1)]
-
-    def solve(vector: Array) -> Array:
-        result = vector.copy()
-        for stage in reversed(range(stages)):
-            known = onward[stage] @ result[stage + 1 :: stages] if stage < stages - 1 else 0
-            result[stage::stages] = solvers[stage](vector[stage::stages] - known)
-        return result
-
-    return solve
-
-
 class Reduction:
-    """A small matrix that stands for `matrix`, in its action on `vector`, over times around 10 `shift`."""
+    """A small matrix that stands for `matrix` plus `diagonal` in its action on `vector`, at times near 10 `shift`."""
 
-    def __init__(self, matrix: Sparse, vector: Array, shift: float, stages: int = 1) -> None:
-        self._solve = factorise(scipy.sparse.identity(len(vector), format="csc") - shift * matrix, stages)
+    def __init__(self, matrix: Banded, vector: Array, shift: float, diagonal: Numbers = 0.0) -> None:
+        self._solve = matrix.solver(shift, 1 - shift * diagonal)
         self._shift, self._norm = shift, float(np.linalg.norm(vector))
-        kind = matrix.dtype
+        kind = np.result_type(float, diagonal)
         self._basis = np.empty((_MAX_DIMENSION + 1, len(vector)), kind)  # memory is touched only as rows are used
         self._basis[0] = vector / self._norm
         self._hessenberg = np.zeros((_MAX_DIMENSION + 1, _MAX_DIMENSION), kind)

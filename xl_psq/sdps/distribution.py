@@ -12,6 +12,7 @@ from xl_psq.laws import Law, law
 from xl_psq.laws.base import Shape
 from xl_psq.laws.units import in_user_unit, relative_size
 from xl_psq.numerics import Array
+from xl_psq.numerics.banded import Banded
 from xl_psq.numerics.krylov import Reduction, exponential_column
 from xl_psq.numerics.laplace import octave
 from xl_psq.numerics.tails import SMOOTH, Tail, check_probability
@@ -115,7 +116,9 @@ def _reduce(chain: Lattice, top: float) -> tuple[Array, Array]:
     pace = np.repeat(chain.slowdown**-0.5, len(chain.phase_root))
     entry = np.kron(chain.root, chain.phases.start / chain.phase_root) * pace
     real_time = scipy.sparse.diags(pace) @ chain.with_tagged @ scipy.sparse.diags(pace)
-    reduction = Reduction(real_time, np.kron(chain.root, chain.phase_root) / pace, top / 14, len(chain.phase_root))
+    reduction = Reduction(
+        Banded(real_time, len(chain.phase_root)), np.kron(chain.root, chain.phase_root) / pace, top / 14
+    )
     small, basis = reduction.converge(lambda small, basis: _probe(small, basis @ entry, top), 1e-8, 1e-13)
     return small, basis @ entry
 

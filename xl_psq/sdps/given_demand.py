@@ -15,7 +15,8 @@ from xl_psq.errors import LimitError
 from xl_psq.laws.base import Shape
 from xl_psq.laws.catalogue import det
 from xl_psq.numerics import Array
-from xl_psq.numerics.krylov import Reduction, Sparse, exponential_column
+from xl_psq.numerics.banded import Banded, Sparse
+from xl_psq.numerics.krylov import Reduction, exponential_column
 from xl_psq.numerics.laplace import Contour
 from xl_psq.numerics.tails import NEARBY, Accuracy, Atoms, SteppedTail
 from xl_psq.sdps.any_law import distribution as any_law
@@ -134,8 +135,9 @@ def _expansion(chain: Lattice, x: float, limit: float) -> Array:
     mixing = part(moves.data[~still] / change[~still], ~still)
     returns = (across @ mixing).tocoo()
     same = group[returns.row] == group[returns.col]
-    both = scipy.sparse.bmat([[within, part(returns.data[same], same, returns)], [None, within]])
-    derivative, forward = np.split(_exponential(both, np.r_[0 * root, root]), 2)
+    feeding = part(returns.data[same], same, returns)
+    both = scipy.sparse.kron(within, np.eye(2), "csr") + scipy.sparse.kron(feeding, np.eye(2, k=1), "csr")
+    derivative, forward = _exponential(both, np.kron(root, [0, 1])).reshape(-1, 2).T
     backward = _exponential(within.T, root)
     steps = root * derivative + (mixing.T @ root) * forward - backward * (mixing @ root)
     return np.array([x * values, np.bincount(group, root * forward), np.bincount(group, steps)])
@@ -150,4 +152,4 @@ def _exponential(matrix: Sparse, vector: Array) -> Array:
         value = result(small, basis)
         return value / max(np.abs(value).max(), 1.0)
 
-    return result(*Reduction(matrix, vector, 0.1).converge(beside_the_largest, 1e-9, 1e-11))
+    return result(*Reduction(Banded(matrix), vector, 0.1).converge(beside_the_largest, 1e-9, 1e-11))

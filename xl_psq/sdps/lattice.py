@@ -18,7 +18,7 @@ import scipy
 from xl_psq.errors import LimitError, require
 from xl_psq.laws.base import Phases, Shape
 from xl_psq.numerics import Array
-from xl_psq.numerics.krylov import Sparse
+from xl_psq.numerics.banded import Sparse
 from xl_psq.numerics.threads import single_threaded
 from xl_psq.sdps.occupancy import occupancy
 from xl_psq.sdps.sharing import Sharing

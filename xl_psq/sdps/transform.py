@@ -6,10 +6,10 @@ See docs/methods.md, "Several servers".
 import math
 
 import numpy as np
-import scipy
 
 from xl_psq.numerics import Array, Numbers
-from xl_psq.numerics.krylov import Reduction, Sparse, exponential_column
+from xl_psq.numerics.banded import Banded, Sparse
+from xl_psq.numerics.krylov import Reduction, exponential_column
 from xl_psq.numerics.laplace import Contour
 from xl_psq.sdps.lattice import Lattice
 
@@ -78,8 +78,10 @@ class Transform:
         def result(small: Array, basis: Array) -> Array:
             return (basis @ root) @ exponential_column(small, 1.0)
 
+        banded = Banded(generator)
+
         def at(s: complex, tolerance: float) -> Array:
-            reduction = Reduction(generator - scipy.sparse.diags(s * delays), root, _SHIFT)
+            reduction = Reduction(banded, root, _SHIFT, -s * delays)
             return result(*reduction.converge(result, 0.0, tolerance))
 
         return np.array([at(*each) for each in np.broadcast(nodes, tolerances)])

@@ -12,7 +12,8 @@ from xl_psq.laws.catalogue import det, exp
 from xl_psq.laws.units import relative_size
 from xl_psq.mg1.moments import surplus
 from xl_psq.numerics import Array
-from xl_psq.numerics.krylov import Reduction, factorise
+from xl_psq.numerics.banded import Banded
+from xl_psq.numerics.krylov import Reduction
 from xl_psq.sdps import deterministic
 from xl_psq.sdps.any_law import variance as any_law
 from xl_psq.sdps.lattice import Lattice, check_demand, settle
@@ -87,7 +88,7 @@ def _variance_ratio(chain: Lattice, shape: Shape, x: float | None) -> Array:
     centred = chain.root * (deviation - chain.root**2 @ deviation)
     if x is None:
         both = np.kron(centred, chain.phase_root)
-        return 2 * both @ factorise(-chain.with_tagged, len(chain.phase_root))(both) / shape.moment(2)
+        return 2 * both @ Banded(chain.with_tagged, len(chain.phase_root)).solver(1.0, 0.0)(both) / shape.moment(2)
 
     def integrated(small: Array, basis: Array) -> Array:
         """Twice the integral of (1 - v) Cov(x v) over [0, 1], through an exponential with two more rows."""
@@ -97,4 +98,4 @@ def _variance_ratio(chain: Lattice, shape: Shape, x: float | None) -> Array:
 
     unit = np.abs(centred).max()
     centred = centred / unit
-    return unit**2 * integrated(*Reduction(chain.generator, centred, x / 10).converge(integrated, 1e-10, 0.0))
+    return unit**2 * integrated(*Reduction(Banded(chain.generator), centred, x / 10).converge(integrated, 1e-10, 0.0))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from xl_psq.numerics import Array
-from xl_psq.numerics.krylov import Sparse
+from xl_psq.numerics.banded import Sparse
 from xl_psq.sdps.lattice import removal_operators
 from xl_psq.sdps.occupancy import occupancy
 from xl_psq.sdps.sharing import Sharing
@@ -69,7 +69,7 @@ class Cells:
         rows, columns, rates = (part[(mass[rows] > 0) & (mass[columns] > 0)] for part in (rows, columns, rates))
         places = np.searchsorted(kept, rows), np.searchsorted(kept, columns)
         scaled = rates / np.sqrt(mass[rows]) / np.sqrt(mass[columns])
-        self.generator: Sparse = scipy.sparse.csc_matrix((scaled, places), shape=(len(kept), len(kept)))
+        self.generator: Sparse = scipy.sparse.coo_matrix((scaled, places), shape=(len(kept), len(kept)))
         # A node's own slowdown gives too much variance, and the mean around it as much too little.
         self.slowdown: Array = np.repeat(rule.slowdown(counts) + pull / 2, len(degrees))[kept]
         root = np.sqrt(mass * np.tile(degrees == 0, len(counts)))[kept]

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from xl_psq.numerics import Array
+from xl_psq.numerics.banded import Banded
 from xl_psq.sdps.any_law.cells import Cells
 
 _STEPS_A_STRIDE, _MOST_STRIDES = 4, 8  # of the rehearsal, in each run; finer ones find no new directions
@@ -55,21 +56,15 @@ def compressed(cells: Cells, runs: list[Run], frequencies: Array, negligible: fl
 
 def _rehearsal(cells: Cells, runs: list[Run], frequencies: Array) -> Array:
     """The transform's states along the way, as columns, by long implicit Euler strides on the banded generator."""
-    moves = cells.generator.tocoo()
-    width = int(np.abs(moves.row - moves.col).max())
-    diagonal = 2 * width  # its row in LAPACK's storage
-    bands = np.zeros((3 * width + 1, len(cells.root)), order="F")
-    bands[diagonal + moves.row - moves.col, moves.col] = moves.data
+    generator = Banded(cells.generator)
     state, states = np.outer(cells.root, np.ones(len(frequencies), complex)), []
     for run in runs:
         strides = min(max(run.repeats // _STEPS_A_STRIDE, 1), _MOST_STRIDES)
         stride = run.step * run.repeats / strides
-        system = -stride * bands
-        system[diagonal] += 1
-        factors, pivots, _ = scipy.linalg.lapack.dgbtrf(system, width, width)
+        solve = generator.solver(stride, 1.0)
         turn = np.exp(-1j * stride * np.outer(cells.slowdown - cells.slowdown.min(), frequencies))
         for _ in range(strides):
-            states.append(scipy.linalg.lapack.dgbtrs(factors, width, width, (state * turn).view(float), pivots)[0])
+            states.append(solve((state * turn).view(float)))
             state = np.ascontiguousarray(states[-1]).view(complex)
     return np.hstack(states) / np.sqrt(2 * len(frequencies) * len(states))
 

@@ -9,6 +9,7 @@ import numpy as np
 from xl_psq.errors import LimitError
 from xl_psq.laws.base import Shape
 from xl_psq.numerics import Array
+from xl_psq.numerics.banded import Banded
 from xl_psq.numerics.krylov import Reduction
 from xl_psq.numerics.phi import phi
 from xl_psq.numerics.threads import single_threaded
@@ -116,5 +117,5 @@ def _covariance(
         rates = np.maximum(-values.real, 1e-100) - 1j * values.imag  # rounding can leave the zero rate negative
         return Covariance(rates, (basis @ unit) @ vectors * np.linalg.inv(vectors)[:, 0])
 
-    reduction = Reduction(chain.generator, unit, float(np.sqrt(demands[0] * demands[-1])) / 10)
+    reduction = Reduction(Banded(chain.generator), unit, float(np.sqrt(demands[0] * demands[-1])) / 10)
     return terms(*reduction.converge(lambda small, basis: result(terms(small, basis)), _KRYLOV_TOLERANCE, 0.0))
