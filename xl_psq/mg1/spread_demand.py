@@ -11,7 +11,7 @@ from xl_psq.mg1.given_demand import most_slowdown
 from xl_psq.mg1.transform import Transform
 from xl_psq.numerics import Array
 from xl_psq.numerics.laplace import Contour
-from xl_psq.numerics.tails import NEARBY, ROUGH, SMOOTH, InvertedTail
+from xl_psq.numerics.tails import ROUGH, SMOOTH, InvertedTail
 
 
 class SpreadDemand(InvertedTail):
@@ -33,7 +33,7 @@ class SpreadDemand(InvertedTail):
     def _demands(self, contour: Contour) -> tuple[float, float]:
         """Smaller jobs are all done by the contour's times, and no larger job is."""
         rarity = 30 if self._shape.phases else 20
-        least_time = contour.reach * (NEARBY if contour.stretch == 2 else 1 / 2)
+        least_time = contour.reach * contour.earliest
         return least_time / most_slowdown(self._rho, self._copies, rarity), 2 * contour.reach / self._copies
 
     def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:

@@ -47,6 +47,8 @@ class Contour:
     terms: int
     stretch: float
     damping: float = _DAMPING
+    earliest: float = 0.5
+    """The share of the reach from which it is asked for times."""
 
     @property
     def period(self) -> float:

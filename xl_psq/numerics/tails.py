@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -20,17 +21,12 @@ FUZZ = 1e-13
 EXTREME = 1e-6
 """Percentiles are offered from this probability to one minus it."""
 
-NEARBY = 0.8
-"""A contour with a stretch of 2 serves the times from this share of its reach."""
-
 _MOST_WIDENINGS = 80  # of a bracket, enough to cross the whole range of floating point
 _GENTLE_WIDENINGS = 8  # at most doublings, because a solver may be slow far from its answer; then a millionfold
 _CAUTION = 5  # an estimated error is usually at least this many times the true one
 _SEARCH_STEPS = 1.06, 1.005  # first widening of the bracket: around a guess, and around the level before's answer
 _GAIN_A_LEVEL = 4  # a level doubles the terms, which quarters the error beside a kink
-_ONE_TIME = 48, 2  # terms and stretch of the first contour for one time, which give about eight digits
-_NEARBY_TIMES, _ONE_OCTAVE = (64, 2), (128, 3)  # the same for the last steps of a search, and for a whole octave
-_HEADROOM = 0.02  # of those steps, above the best answer so far
+_HEADROOM = 0.02  # of the last steps of a search, above the best answer so far
 _KEPT_CONTOURS = 64  # more than one search visits; bounds the memory of a tail that a whole sheet shares
 _ATOM_HORIZON = 1.5  # times the reach: atoms beyond it are too far from any time to slow the series
 
@@ -51,6 +47,12 @@ class Accuracy(NamedTuple):
 SMOOTH = Accuracy(relative=2e-6, floor=5e-12, ceiling=1e-7, percentile=2e-6)
 KINKED = Accuracy(relative=1e-4, floor=1e-10, ceiling=2e-5, percentile=2e-4)
 ROUGH = Accuracy(relative=2e-3, floor=1e-7, ceiling=1e-4, percentile=5e-4, fallback=1e-4)
+
+
+# The first contour of each kind, for a reach of 1. Each gives about eight digits.
+_ONE_TIME = Contour(1, terms=48, stretch=2, earliest=1)
+_NEARBY_TIMES = Contour(1, terms=64, stretch=2, earliest=0.8)
+_ONE_OCTAVE = Contour(1, terms=128, stretch=3, earliest=0.5)
 
 
 def check_probability(p: float) -> None:
@@ -139,7 +141,7 @@ class Tail(ABC):
         for level in range(self.levels):
             is_close = level > 0 or self.guesses_well
             if is_close:  # a contour for a few times costs half as much as an octave's, but the finest is an octave's
-                headroom = min(_HEADROOM * t, (1 - NEARBY) / 2 * (t - self.start))
+                headroom = min(_HEADROOM * t, (1 - _NEARBY_TIMES.earliest) / 2 * (t - self.start))
                 latest = (latest or t + headroom) if level < self.levels - 1 else None
 
             def excess(t: float, level: int = level, latest: float | None = latest) -> float:
@@ -210,13 +212,14 @@ class InvertedTail(Tail):
 
     def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
         span = t - self.origin
-        reach, (terms, stretch) = octave(span), _ONE_OCTAVE
-        if latest is not None and NEARBY * (latest - self.origin) <= span <= latest - self.origin:
-            reach, (terms, stretch) = latest - self.origin, _ONE_TIME if t == latest else _NEARBY_TIMES
+        reach, kind = octave(span), _ONE_OCTAVE
+        if latest is not None and _NEARBY_TIMES.earliest * (latest - self.origin) <= span <= latest - self.origin:
+            reach, kind = latest - self.origin, _ONE_TIME if t == latest else _NEARBY_TIMES
         if span <= 0:
             return 1.0, 0.0
-        skipped = math.ceil(math.log2(max(self.least_terms(reach, level) * stretch / terms, 1)))
-        contour = Contour(reach, terms << min(level + skipped, self.levels - (stretch == _ONE_OCTAVE[1])), stretch)
+        skipped = math.ceil(math.log2(max(self.least_terms(reach, level) * kind.stretch / kind.terms, 1)))
+        doublings = min(level + skipped, self.levels - (kind is _ONE_OCTAVE))  # which starts with twice the terms
+        contour = replace(kind, reach=reach, terms=kind.terms << doublings)
         if contour not in self._transforms:
             if len(self._transforms) > _KEPT_CONTOURS:
                 self._transforms.clear()

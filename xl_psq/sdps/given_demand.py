@@ -18,7 +18,7 @@ from xl_psq.numerics import Array
 from xl_psq.numerics.banded import Banded, Sparse
 from xl_psq.numerics.krylov import Reduction, exponential_column
 from xl_psq.numerics.laplace import Contour
-from xl_psq.numerics.tails import NEARBY, Accuracy, Atoms, SteppedTail
+from xl_psq.numerics.tails import Accuracy, Atoms, SteppedTail
 from xl_psq.sdps.any_law import distribution as any_law
 from xl_psq.sdps.any_law.queue import Queue
 from xl_psq.sdps.lattice import DEGREES, RARITY, Lattice, affordable_degrees, lattice, settle
@@ -111,7 +111,7 @@ class GivenDemand(SteppedTail):
     def _fine_enough(self, contour: Contour, limits: Array) -> Lattice:
         """The lattice whose degree is high enough for the tails that this contour serves."""
         probe = Contour(contour.reach, _PROBED_TERMS, contour.stretch)
-        times = contour.reach * np.array([NEARBY, 1] if contour.stretch == 2 else [0.5, 0.7, 1])
+        times = contour.reach * np.geomspace(contour.earliest, 1, 3)
 
         def blurred_tails(chain: Lattice) -> Array:
             return probe.invert((1 - self._transform.at(chain, probe, limits)) / probe.nodes, times)[0]
