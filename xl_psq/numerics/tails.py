@@ -1,5 +1,6 @@
 """Tail probabilities that are refined until they are good, and the search for percentiles."""
 
+import bisect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -24,7 +25,7 @@ EXTREME = 1e-6
 _MOST_WIDENINGS = 80  # of a bracket, enough to cross the whole range of floating point
 _GENTLE_WIDENINGS = 8  # at most doublings, because a solver may be slow far from its answer; then a millionfold
 _CAUTION = 5  # an estimated error is usually at least this many times the true one
-_SEARCH_STEPS = 1.06, 1.005  # first widening of the bracket: around a guess, and around the level before's answer
+_SEARCH_STEPS = 0.06, 0.005  # first widening of the bracket: of a guess, and of the delay in a close one
 _GAIN_A_LEVEL = 4  # a level doubles the terms, which quarters the error beside a kink
 _HEADROOM = 0.02  # of the last steps of a search, above the best answer so far
 _KEPT_CONTOURS = 64  # more than one search visits; bounds the memory of a tail that a whole sheet shares
@@ -137,7 +138,7 @@ class Tail(ABC):
             sum(self.estimate(least, level, latest=None)) <= target for level in range(min(self.levels, 3))
         ):
             return least
-        t, latest = self.guess(p), None
+        t, latest, earliest = self.guess(p), None, least * (1 + margin / 4)
         for level in range(self.levels):
             is_close = level > 0 or self.guesses_well
             if is_close:  # a contour for a few times costs half as much as an octave's, but the finest is an octave's
@@ -147,14 +148,23 @@ class Tail(ABC):
             def excess(t: float, level: int = level, latest: float | None = latest) -> float:
                 return self.estimate(t, level, latest)[0] - target
 
-            t = crossing(excess, t, _SEARCH_STEPS[is_close], least * (1 + margin / 4))
+            step = 1 + _SEARCH_STEPS[is_close] * (max(1 - self.start / t, margin) if is_close else 1)
+            t = crossing(excess, t, step, earliest, margin / 8)
             before, error_before = self.estimate(t * (1 - margin), level, latest)
             after, error_after = self.estimate(t * (1 + margin), level, latest)
             is_not_earlier = before - error_before >= target or t * (1 - margin) < least
             if is_not_earlier and target >= after + error_after:
-                jumps = self.jumps(t)
-                return float(next(iter(jumps[np.abs(jumps - t) <= 1e-10 * t]), t))
+                return self._polished(excess, t, earliest)
         raise LimitError("The percentile did not converge to its accuracy; try a less extreme p or load.")
+
+    def _polished(self, excess: Callable[[float], float], t: float, earliest: float) -> float:
+        """The root that is close to t, to the last digits. Jumps are tried first, since closing in on one is slow."""
+        width, jumps = self.accuracy.percentile / 4, self.jumps(t)
+        jumps = np.sort(jumps[np.abs(jumps - t) <= width * t])
+        passed = jumps[bisect.bisect_left(jumps, True, key=lambda jump: excess(jump) <= 0) :]
+        if len(passed) and excess(passed[0] * (1 - 1e3 * FUZZ)) > 0:
+            return float(passed[0])
+        return crossing(excess, t, 1 + width, earliest)
 
 
 class Mixture(Tail):
