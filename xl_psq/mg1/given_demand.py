@@ -91,6 +91,13 @@ class _Part(SteppedTail):
         inside = places >= self.origin * (1 - FUZZ)
         return Atoms(places[inside], masses[inside])
 
+    def complement(self, contour: Contour) -> Array:
+        """One term has little mass, so its tail stays near 1. That 1 is not inverted, or its aliases would show."""
+        return super().complement(contour) - (self._only is not None)
+
+    def known(self, t: float, contour: Contour) -> float:
+        return super().known(t, contour) + (self._only is not None)
+
     def transform(self, contour: Contour) -> Array:
         transform = _transform(self._rho, self._shape, self._x, contour)
         if self._only is not None:
