@@ -14,6 +14,7 @@ from tests.support.data import LAWS
 from xl_psq import DomainError, LimitError, law, mg1, sdps
 from xl_psq.sdps import deterministic
 from xl_psq.sdps.distribution import chain_percentile
+from xl_psq.sdps.given_demand import GivenDemand
 from xl_psq.sdps.occupancy import extra_slowdown, occupancy
 from xl_psq.sdps.sharing import sharing
 from xl_psq.sdps.simulation import sample_sojourns
@@ -247,3 +248,24 @@ def test_the_chain_for_a_short_demand_at_heavy_load(rho, text, p, x):
 def test_the_chain_for_a_long_demand_that_is_usually_undisturbed():
     x = 62.76759433424458
     assert chain_percentile(70, sharing(100), law("erlang(1, 2)"), 0.51, x) == approx(x, rel=1e-12)
+
+
+def test_the_degree_is_not_chosen_where_two_agree_by_chance():
+    """At this one time, two low degrees give the same tail, which is 1.3% too high."""
+    model, x, t = (1.4, sharing(2), law("h2(1, 100)").shape), 68.92780332891387, 185.97125725
+    by_octave, _ = GivenDemand(*model, x).estimate(t, 0, None)
+    assert GivenDemand(*model, x).at(t) == approx(by_octave, abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("rho", "text", "x"), [(0.7, "exp(1)", 1.5), (0.8, "h2(1, 4)", 3), (0.5, "erlang(1, 2)", 20), (0.5, "exp(1)", 0.02)]
+)
+def test_the_two_solvers_for_one_demand_agree_in_the_far_tail(rho, text, x):
+    t, chain = mg1.percentile(rho, text, 0.999999, x), GivenDemand(rho, sharing(1), law(text).shape, x)
+    assert chain.percentile(0.999999) == approx(t, rel=5e-4)
+    assert chain.at(1.01 * t) == approx(mg1.tail(rho, text, 1.01 * t, x), rel=2e-3, abs=1e-8)
+
+
+@pytest.mark.parametrize(("text", "x"), [("erlang(1, 2)", 20), ("exp(1)", 0.02), ("exp(1)", 5)])
+def test_a_far_tail_at_its_percentile_is_one_less_p(text, x):
+    assert mg1.tail(0.5, text, mg1.percentile(0.5, text, 0.999999, x), x) == approx(1e-6, rel=2e-3)

@@ -9,6 +9,7 @@ from xl_psq.errors import LimitError
 from xl_psq.numerics import Array, Numbers
 from xl_psq.numerics.banded import Banded
 
+FIRST_SIZE = 8
 _MAX_DIMENSION = 260
 _SMALL = 40  # up to this dimension, a product of matrices is hardly slower than a call
 
@@ -25,12 +26,14 @@ class Reduction:
         self._hessenberg = np.zeros((_MAX_DIMENSION + 1, _MAX_DIMENSION), kind)
         self._size, self._exact = 0, False
 
-    def converge(self, result: Callable[[Array, Array], Array], relative: float, floor: float) -> tuple[Array, Array]:
-        """Grow until `result(small, basis)` settles, and return those two.
+    def converge(
+        self, result: Callable[[Array, Array], Array], relative: float, floor: float, size: int = FIRST_SIZE
+    ) -> tuple[Array, Array]:
+        """Grow from `size` until `result(small, basis)` settles, and return those two.
 
         f(matrix) @ vector is approximated by f(small)[:, 0] @ basis.
         """
-        previous, size = None, 8
+        previous = None
         while size <= _MAX_DIMENSION:
             self._grow(size)
             small = (np.eye(self._size) - np.linalg.inv(self._hessenberg[: self._size, : self._size])) / self._shift
@@ -40,7 +43,7 @@ class Reduction:
                 settled = previous is not None and np.all(np.abs(value - previous) <= relative * np.abs(value) + floor)
             if self._exact or settled:
                 return small, basis * self._norm
-            previous, size = value, size + max(5, size // 3)
+            previous, size = value, size + max(5, size // 4)
         raise LimitError("The chain's solver did not converge here; use an approximation or SDPS_SIMULATE.")
 
     def _grow(self, size: int) -> None:

@@ -6,7 +6,8 @@ docs/methods.md, "Several servers".
 """
 
 import math
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -31,7 +32,12 @@ _NEVER = 10  # standard deviations below the mean at which a light lower tail is
 _NEVER_SO_SLOW = 1e-9  # a tail that is reported as 0 anyway, being a tenth of its accuracy
 _RAMP_DECAY = 20  # over the reach, so that a ramp has died out before the contour's period repeats it
 _DEGREES = (2, 3, 4, *DEGREES[1:])  # in finer steps than for a variance, because each costs far more
-_PROBED_TERMS = 24  # the degree is chosen on so short a series; with fewer, errors at early times would leak in
+_PROBED_TERMS = 16  # the degree is chosen on so short a series; with fewer, errors at early times would leak in
+_PROBED_DAMPING = (
+    4.0  # weak, so that rough transforms will do; what it lets in from later times is alike at each degree
+)
+_PROBED_FROM = 0.7  # of the reach, at the latest; at any one time two degrees may agree by chance
+_KEPT_DEGREES = 8  # more contours than one search visits
 _DEGREE_ERROR = 5e-5  # of the tail; half the accuracy's ceiling
 _MANY_ARRIVALS = 30.0  # within the demand: the chance of none or one is then below any atom that counts
 
@@ -59,15 +65,16 @@ class GivenDemand(SteppedTail):
         never = _NEVER * self._deviation
         if np.all(np.diff(slowdowns) >= 0) and self._mean - 2 * never > self.origin:
             self.origin, self.start = self._mean - 2 * never, self._mean - never
-        self._transform = Transform(x, self.origin, self._smooth)
-        self._chains: dict[float, Lattice] = {}
+        self._degrees = affordable_degrees(load, rule, shape, _DEGREES)
+        self._transform = Transform(x, self.origin, self._smooth, lattice(load, rule, shape, self._degrees[0]))
+        self._degree = lru_cache(maxsize=_KEPT_DEGREES)(self._find_degree)
 
     def guess(self, p: float) -> float:
         try:
             near = any_law.unaudited_percentile(Queue(*self._model, det(self._x)), p).value
         except LimitError:
             near = self._mean + self._deviation * max(scipy.special.ndtri(p), -3.0)
-        return max(near, 1.001 * self.start)
+        return max(near, self.start * (1 + self.accuracy.percentile / 4))
 
     def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
         return (0.0, 0.0) if t >= self._most else super().estimate(t, level, latest)
@@ -100,23 +107,20 @@ class GivenDemand(SteppedTail):
         return super().complement(contour) - (masses.sum() - ramps)
 
     def transform(self, contour: Contour) -> Array:
-        degrees = affordable_degrees(*self._model, _DEGREES)
-        chain = self._chains.get(contour.reach) or lattice(*self._model, degrees[0])
-        limits = self._transform.cuts(chain, contour)
-        if len(degrees) > 1 and contour.reach not in self._chains:
-            chain = self._fine_enough(contour, limits)
-            self._chains = {contour.reach: chain}
-        return self._transform.at(chain, contour, limits)
+        degree = self._degree(replace(contour, terms=_PROBED_TERMS))
+        return self._transform.at(lattice(*self._model, degree), contour, contour)
 
-    def _fine_enough(self, contour: Contour, limits: Array) -> Lattice:
-        """The lattice whose degree is high enough for the tails that this contour serves."""
-        probe = Contour(contour.reach, _PROBED_TERMS, contour.stretch)
-        times = contour.reach * np.geomspace(contour.earliest, 1, 3)
+    def _find_degree(self, contour: Contour) -> int:
+        """High enough for the tails that this contour serves."""
+        if len(self._degrees) == 1:
+            return self._degrees[0]
+        probe = replace(contour, damping=_PROBED_DAMPING)
+        times = contour.reach * np.geomspace(min(contour.earliest, _PROBED_FROM), 1, 4)
 
         def blurred_tails(chain: Lattice) -> Array:
-            return probe.invert((1 - self._transform.at(chain, probe, limits)) / probe.nodes, times)[0]
+            return probe.invert((1 - self._transform.at(chain, probe, contour)) / probe.nodes, times)[0]
 
-        return settle(*self._model, blurred_tails, _DEGREE_ERROR, self.accuracy.floor, _DEGREES)[1]
+        return settle(*self._model, blurred_tails, _DEGREE_ERROR, self.accuracy.floor, _DEGREES)[1].degree
 
 
 def _expansion(chain: Lattice, x: float, limit: float) -> Array:

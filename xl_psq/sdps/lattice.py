@@ -36,7 +36,7 @@ class Lattice:
     """The chain for one load, rule and phase-type shape, with polynomials up to `degree`."""
 
     def __init__(self, load: float, rule: Sharing, phases: Phases, degree: int) -> None:
-        self.phases = phases
+        self.phases, self.degree = phases, degree
         counts = occupancy(load, rule)
         first, last = counts.likely_counts(RARITY)
         first = max(first - 1, 0)

@@ -4,23 +4,26 @@ See docs/methods.md, "Several servers".
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from xl_psq.numerics import Array, Numbers
 from xl_psq.numerics.banded import Banded, Sparse
-from xl_psq.numerics.krylov import Reduction, exponential_column
+from xl_psq.numerics.krylov import FIRST_SIZE, Reduction, exponential_column
 from xl_psq.numerics.laplace import Contour
 from xl_psq.sdps.lattice import Lattice
 
-_TOLERANCE = 3e-9  # at the first node; the inversion amplifies it a thousand times
+_TOLERANCE = 7e-7  # of a change in Arnoldi's method, once the damping is undone; its error is some hundred times less
 _FAINT = 0.01  # nodes with less influence may err as much more, up to a millionfold
-_HARMLESS_CUT = 1e-9  # a change that the inversion amplifies to less than the accuracy's ceiling
-_HARMLESS_CUT_OF_A_BAND = 2e-12  # less, because a cut at some nodes only is no chain, and its error is amplified
+_HARMLESS_CUT = 2e-12  # a change that the inversion amplifies to less than the accuracy's floor
 _KEPT_SPAN = 0.7  # of the slowdowns, at each trial cut
 _UNDERSHOOT = 1e-3  # so that the cuts pass the least slowdown, and do not only approach it
+_KEPT_CUTS = 64  # more than one search makes
 _FIRST_BAND = 8  # nodes; each further band of frequencies ends at twice its start
-_SHIFT = 0.03  # of the demand, for Arnoldi's method; below its usual tenth because the transform oscillates
+_SHIFT = 0.035  # of the demand, for Arnoldi's method; below its usual tenth because the transform oscillates
+_CENTRE = 25.0  # radians that all phases are turned back, since that method is best near 0 and they all turn one way
+_HEAD_START = 0.75  # of the basis that the node before ended with: about the size that was just enough there
 _MANY_TURNS = 60.0  # radians between the levels' phases, from which Arnoldi's method needs a large basis
 _DAMPED = 40.0  # a level that is damped by e to this costs that method nothing, however it turns
 _LONGEST_STEP, _LAST_TERM = 8.0, 1e-13  # of Taylor's series: the first costs three digits to cancellation
@@ -29,37 +32,35 @@ _LONGEST_STEP, _LAST_TERM = 8.0, 1e-13  # of Taylor's series: the first costs th
 class Transform:
     """Of S(x) - origin. Above the slowdown `smooth`, paths have so many events that they leave no fine structure."""
 
-    def __init__(self, x: float, origin: float, smooth: float) -> None:
-        self._x, self._origin, self._smooth = x, origin, smooth
+    def __init__(self, x: float, origin: float, smooth: float, coarsest: Lattice) -> None:
+        self._x, self._origin, self._smooth, self._coarsest = x, origin, smooth, coarsest
+        self._cut = lru_cache(maxsize=_KEPT_CUTS)(self._find_cut)
 
-    def cuts(self, chain: Lattice, contour: Contour) -> Array:
-        """For each node, a slowdown above which levels add nothing.
+    def at(self, chain: Lattice, contour: Contour, cut_as: Contour) -> Array:
+        """At the contour's nodes, without the levels that the second contour does not need."""
+        tolerances = _TOLERANCE * math.exp(-contour.damping) / np.clip(contour.influences / _FAINT, _FAINT**3, 1)
+        starts = _FIRST_BAND << np.arange(contour.terms.bit_length())
+        bands = np.split(np.arange(contour.terms + 1), starts[starts < contour.terms])
+        values, limit = [], self._coarsest.slowdown.max()
+        for band in bands:
+            limit = self._cut(complex(cut_as.node(band[0])), limit)
+            values.append(self._at(chain, contour.nodes[band], limit, tolerances[band]))
+        return np.concatenate(values)
+
+    def _find_cut(self, node: complex, limit: float) -> float:
+        """A slowdown, up to `limit`, above which levels add nothing from this node on.
 
         Paths through high levels take so long that the contour's damping removes them. At high frequencies, so does
         the spread of their times.
         """
-        limits = np.full(
-            contour.terms + 1, self._cut(chain, contour.nodes[:1].real, chain.slowdown.max(), 0.0, _HARMLESS_CUT)
-        )
-        for band in _bands(contour.terms)[1:]:
-            limits[band[0] :] = self._cut(
-                chain, contour.nodes[band[:1]], limits[band[0]], self._smooth, _HARMLESS_CUT_OF_A_BAND
-            )
-        return limits
-
-    def at(self, chain: Lattice, contour: Contour, limits: Array) -> Array:
-        tolerances = _TOLERANCE / np.clip(contour.influences / _FAINT, _FAINT**3, 1)
-        bands = _bands(contour.terms)
-        return np.concatenate([self._at(chain, contour.nodes[k], limits[k[0]], tolerances[k]) for k in bands])
-
-    def _cut(self, chain: Lattice, node: Array, limit: float, least: float, harmless: float) -> float:
-        whole = None
+        least = self._smooth if node.imag else 0.0
+        chain, nodes, whole = self._coarsest, np.array([node]), None
         while limit > chain.slowdown.min():
             lower = _KEPT_SPAN * limit + (1 - _KEPT_SPAN - _UNDERSHOOT) * self._origin / self._x
             if lower < least:
                 break
-            whole = self._at(chain, node, limit, harmless) if whole is None else whole
-            if abs(self._at(chain, node, lower, harmless) - whole)[0] >= harmless:
+            whole = self._at(chain, nodes, limit, _HARMLESS_CUT) if whole is None else whole
+            if abs(self._at(chain, nodes, lower, _HARMLESS_CUT) - whole)[0] >= _HARMLESS_CUT:
                 break
             limit = lower
         return limit
@@ -75,21 +76,22 @@ class Transform:
         if max(stiffness, _MANY_TURNS) < np.ptp(delays) * nodes.imag.max() and np.ptp(delays) * nodes[0].real < _DAMPED:
             return root @ _by_series(generator, stiffness, -np.outer(delays, nodes), root)
 
-        def result(small: Array, basis: Array) -> Array:
-            return (basis @ root) @ exponential_column(small, 1.0)
-
-        banded = Banded(generator)
-
-        def at(s: complex, tolerance: float) -> Array:
-            reduction = Reduction(banded, root, _SHIFT, -s * delays)
-            return result(*reduction.converge(result, 0.0, tolerance))
-
-        return np.array([at(*each) for each in np.broadcast(nodes, tolerances)])
+        return _by_arnoldi(Banded(generator), delays, root, nodes, tolerances)
 
 
-def _bands(terms: int) -> list[Array]:
-    starts = _FIRST_BAND << np.arange(terms.bit_length())
-    return np.split(np.arange(terms + 1), starts[starts < terms])
+def _by_arnoldi(generator: Banded, delays: Array, root: Array, nodes: Array, tolerances: Numbers) -> Array:
+    """root' exp(generator - s · delays) root at each node s."""
+
+    def result(small: Array, basis: Array) -> Array:
+        return (basis @ root) @ exponential_column(small, 1.0)
+
+    values, size = [], FIRST_SIZE
+    for s, tolerance in np.broadcast(nodes, tolerances):
+        turn = 1j * min(s.imag * delays.max() / 2, _CENTRE)
+        small, basis = Reduction(generator, root, _SHIFT, turn - s * delays).converge(result, 0.0, tolerance, size)
+        values.append(result(small, basis) * np.exp(-turn))
+        size = max(int(_HEAD_START * len(small)), FIRST_SIZE)
+    return np.array(values)
 
 
 def _by_series(generator: Sparse, norm: float, diagonals: Array, vector: Array) -> Array:
