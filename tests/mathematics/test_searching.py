@@ -41,3 +41,10 @@ def test_a_target_that_is_always_or_never_met():
     assert Trials(lambda z: -1.0, -25, 1.0, 0.03).roughly(0.0, 0.03) == -25
     with pytest.raises(LimitError):
         Trials(lambda z: 1.0, -25, 1.0, 0.03).exactly(0.0, shifted, 1e-4, NOTCH)
+
+
+def test_a_search_that_keeps_returning_to_one_trial_stops():
+    trials = Trials(lambda z: 1.0, -25, 1.0, 0.03)
+    with pytest.raises(LimitError):
+        for _ in range(1000):
+            trials.meets(0.0)

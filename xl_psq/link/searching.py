@@ -43,7 +43,7 @@ class Trials:
         self._excess, self._least, self.slope = excess, least, slope
         self._stride, self._shortest_secant = stride, stride / 10
         self._seen: dict[float, float] = {}
-        self._last, self._is_gaining = math.nan, True
+        self._last, self._is_gaining, self._steps = math.nan, True, 0
 
     @property
     def met(self) -> float:
@@ -59,7 +59,8 @@ class Trials:
     def meets(self, z: float) -> bool:
         """Try z, or the least that is allowed."""
         z = max(z, self._least)
-        require(z < _FARTHEST and len(self._seen) < _MOST_STEPS, _UNSETTLED, LimitError)
+        self._steps += 1
+        require(z < _FARTHEST and self._steps <= _MOST_STEPS, _UNSETTLED, LimitError)
         z = next((tried for tried in self._seen if math.isclose(tried, z, abs_tol=1e-11)), z)
         excess = self._seen[z] if z in self._seen else self._excess(z)
         if self._seen:
