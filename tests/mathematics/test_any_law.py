@@ -14,6 +14,7 @@ from xl_psq.laws import from_cdf, from_samples
 from xl_psq.sdps.any_law import audit, distribution, local, variance
 from xl_psq.sdps.any_law.memory import memory
 from xl_psq.sdps.any_law.queue import queue_of
+from xl_psq.sdps.any_law.search import aim
 from xl_psq.sdps.sharing import sharing
 from xl_psq.sdps.simulation import sample_sojourns
 from xl_psq_workbook.engine.session import evaluate_formula
@@ -212,3 +213,24 @@ def test_a_rare_delay_that_a_few_long_jobs_cause(text, x):
     """A higher load does not make it likelier, and its weights would hide it."""
     found = distribution.percentile(queue(0.2, 1, text, x), 0.9999)
     assert found.value * law(text).mean == approx(mg1.percentile(0.2, text, 0.9999, x), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("load", "text", "p", "x"),
+    [
+        (6, "discrete([0.05 2 500], [0.8 0.196 0.004])", 0.999, 400),
+        (6, "pareto(1, 1.1)", 0.99, 220),
+        (9, "gamma(1, 5)", 0.91, 280),
+    ],
+)
+def test_a_long_job_that_is_hardly_ever_delayed_is_pinned_to_its_size(load, text, p, x):
+    found = distribution.percentile(queue(load, 30, text, x), p)
+    assert found.value * law(text).mean == approx(x, rel=1e-5) and found.error < 1e-5
+
+
+@given(st.sampled_from([1e-7, 1e-5, 1e-3, 0.01]), st.floats(0.05, 0.995), st.sampled_from([None, 0.3, 20]))
+@settings(max_examples=25)
+def test_the_certain_bounds_hold_the_exact_percentile(rho, p, x):
+    target = aim(queue(rho, 1, "h2(1, 4)", x), p, 0)
+    assert target.least * (1 - 1e-9) <= mg1.percentile(rho, "h2(1, 4)", p, x) <= target.most
+    assert rho > 1e-7 or target.most < 1.03 * target.least

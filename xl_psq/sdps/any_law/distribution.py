@@ -11,7 +11,7 @@ from xl_psq.numerics.threads import single_threaded
 from xl_psq.sdps.any_law.audit import bands
 from xl_psq.sdps.any_law.local import Detail, LocalTail
 from xl_psq.sdps.any_law.queue import Queue
-from xl_psq.sdps.any_law.search import Search
+from xl_psq.sdps.any_law.search import Aim, Search, aim
 from xl_psq.sdps.occupancy import occupancy
 
 ACCURACY = 0.01
@@ -53,7 +53,7 @@ class Estimate(NamedTuple):
 @single_threaded
 def rough_percentile(queue: Queue, p: float) -> Estimate:
     """Quick, and usually within 2%, but with no estimate of its error."""
-    return Estimate(Search(queue, p, _GAP_ALLOWANCES[0]).solve(_LADDER[0])[0], math.inf)
+    return Estimate(Search(queue, aim(queue, p, _GAP_ALLOWANCES[0])).solve(_LADDER[0])[0], math.inf)
 
 
 def unaudited_percentile(queue: Queue, p: float) -> Estimate:
@@ -67,20 +67,29 @@ def percentile(queue: Queue, p: float) -> Estimate:
 
 
 @single_threaded
-def _past_any_gap(solve: Callable[[Queue, float, float], Estimate], queue: Queue, p: float) -> Estimate:
+def _past_any_gap(solve: Callable[[Queue, Aim], Estimate], queue: Queue, p: float) -> Estimate:
     """On a gap in the sizes the distribution function may stay within its error of p for long. Then the end of that
     stretch is taken.
     """
     for allowance in _GAP_ALLOWANCES:
-        found = solve(queue, p, allowance)
+        found = solve(queue, aim(queue, p, allowance))
         if found.error <= ACCURACY or not queue.demand.beyond_gap(p):
             break
     return found
 
 
 @lru_cache(maxsize=32)
-def _refined(queue: Queue, p: float, allowance: float) -> Estimate:
-    search, times = Search(queue, p, allowance), [math.inf]
+def _refined(queue: Queue, target: Aim) -> Estimate:
+    """By the ladder, and kept within the certain bounds."""
+    t, error = _by_the_ladder(queue, target)
+    if not error:
+        return Estimate(t, error)
+    t = min(t, target.most)
+    return Estimate(t, min(error, max(t / target.least, target.most / t) - 1))
+
+
+def _by_the_ladder(queue: Queue, target: Aim) -> Estimate:
+    search, times = Search(queue, target), [math.inf]
     for detail, agreement in zip(_LADDER, _AGREEMENT, strict=True):
         t, found_by = search.solve(detail)
         if found_by is None:
@@ -88,15 +97,19 @@ def _refined(queue: Queue, p: float, allowance: float) -> Estimate:
         local = found_by
         change = abs(times[-1] / t - 1)
         times.append(t)
-        if _is_settled(local, t, change, agreement):
+        if (step_error := _step_error_if_settled(local, t, change, agreement)) is not None:
             break
     else:
-        change *= _still_to_come(*times[-3:])
-    if not _CHECKED[0] <= search.p <= _CHECKED[1]:
+        change, step_error = change * _still_to_come(*times[-3:]), local.step_error(t)
+    if not _is_checked(target.p):
         return Estimate(t, math.inf)
-    if search.p < _LOW:
+    if target.p < _LOW:
         change *= 2
-    return Estimate(t, change + local.step_error(t))
+    return Estimate(t, change + step_error)
+
+
+def _is_checked(p: float) -> bool:
+    return _CHECKED[0] <= p <= _CHECKED[1]
 
 
 def _still_to_come(first: float, second: float, third: float) -> float:
@@ -107,19 +120,22 @@ def _still_to_come(first: float, second: float, third: float) -> float:
     return max(ratio / (1 - ratio), 1.0)
 
 
-def _is_settled(local: LocalTail, t: float, change: float, agreement: float) -> bool:
-    return change < agreement and not local.is_rippled(t) and local.step_error(t) < _STEPS_IN_AGREEMENT * agreement
+def _step_error_if_settled(local: LocalTail, t: float, change: float, agreement: float) -> float | None:
+    """None if a finer level is needed."""
+    if not change < agreement or local.is_rippled(t):
+        return None
+    step_error = local.step_error(t)
+    return step_error if step_error < _STEPS_IN_AGREEMENT * agreement else None
 
 
-def _audited(queue: Queue, p: float, allowance: float) -> Estimate:
+def _audited(queue: Queue, target: Aim) -> Estimate:
     """Refined, and if doubt remains, moved no further than a simulation asks for."""
-    found = _refined(queue, p, allowance)
-    if not _WORTH_AN_AUDIT < found.error < math.inf:
+    found = _refined(queue, target)
+    if found.error <= _WORTH_AN_AUDIT or not _is_checked(target.p):
         return found
-    search = Search(queue, p, allowance)
-    low, high, half_width = search.least, math.inf, math.inf
-    for band in bands(queue, found.value, 1 - search.p):
-        low, high = (max(end, search.least) for end in band.percentile(search.p))
+    low, high, half_width = target.least, math.inf, math.inf
+    for band in bands(queue, found.value, 1 - target.p):
+        low, high = (min(max(end, target.least), target.most) for end in band.percentile(target.p))
         half_width = math.sqrt(high / low) - 1
         if high <= low * (1 + ACCURACY) or low * (1 + ACCURACY) >= found.value >= high / (1 + ACCURACY):
             break
@@ -154,13 +170,15 @@ def tail(queue: Queue, t: float) -> float:
         allowed = max(by_time, slack)
         step_before, step = step, abs(value - previous)
         is_far = step_before > 0 and value < 1 - _CHECKED[1]  # where two levels can agree on many times the truth
-        change = ACCURACY * max(step, is_far and step_before) / allowed  # as a shift of the time
+        change = ACCURACY * (max(step, step_before) if is_far else step) / allowed  # as a shift of the time
         if abs(value) + step + step_before < _TAIL_FLOOR:
             return 0.0
-        if _is_settled(local, t, change, agreement):
+        if (step_error := _step_error_if_settled(local, t, change, agreement)) is not None:
             break
+    else:
+        step_error = local.step_error(t)
     is_positive, value = value > 0, min(max(value, alone), 1.0)
-    if is_positive and change + local.step_error(t) <= ACCURACY:
+    if is_positive and change + step_error <= ACCURACY:
         return value
     for band in bands(queue, t, min(value, 1 - EXTREME)) if is_positive else ():
         low, high = band.tail(t)

@@ -81,7 +81,7 @@ class LocalTail:
         self._law = SlowdownLaw(chain, runs, detail.terms, latest, self._counts.mean_slowdown, self._variances)
 
     def __call__(self, t: float) -> float:
-        total = self._masses @ self._law.beyond(self._places, t / self._places)
+        total = self._masses @ self._law.beyond(self._places, t / self._places) if len(self._places) else 0.0
         if self._masses.sum() < self._demand.shape.nonzero - FUZZ:
             grid = self._grid
             middle, beyond = (grid[1:] + grid[:-1]) / 2, self._spread_beyond(t / grid)

@@ -104,7 +104,7 @@ class SlowdownLaw:
         times, tails = contour.tabulate(smooth, _TIMES_A_TERM * contour.terms)
         tails += np.outer(np.exp(-rate * times), spread)
         tails[0] = spread
-        return tails.T
+        return np.ascontiguousarray(tails.T)
 
     def _delays(self, anchors: Array, slowdowns: Array) -> Array:
         """The sampled delays that stand for these true average slowdowns."""
@@ -115,7 +115,8 @@ class SlowdownLaw:
         last = self._table.shape[1] - 1
         position = np.maximum(self._delays(anchors, slowdowns) / max(self._reach, 1e-300) * last, 0)
         index = np.minimum(position, last - 1).astype(int)
-        before, after = self._table[anchors, index], self._table[anchors, index + 1]
+        cells = index + anchors * (last + 1)  # flat indices are quicker
+        before, after = self._table.take(cells), self._table.take(cells + 1)
         spread = np.where(position <= last + 1, before + (position - index) * (after - before), 0.0)
         return spread + self._atoms_beyond[anchors, np.searchsorted(self.values, slowdowns * (1 + FUZZ), "right")]
 
@@ -124,5 +125,6 @@ class SlowdownLaw:
         after = np.searchsorted(self._demands, demands * (1 - 1e-9)).clip(1, len(self._demands) - 1)
         shorter, longer = self._demands[after - 1], self._demands[after]
         share = np.clip((demands - shorter) / (longer - shorter), 0, 1)
-        tails = (1 - share) * self._at_anchors(after - 1, slowdowns) + share * self._at_anchors(after, slowdowns)
+        at_shorter, at_longer = self._at_anchors(after - np.array([[1], [0]]), slowdowns)
+        tails = at_shorter + share * (at_longer - at_shorter)
         return np.where(slowdowns * (1 + FUZZ) < self.values[0], 1.0, tails)

@@ -1,6 +1,7 @@
 """The time at which a local tail passes 1 - p."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -15,26 +16,46 @@ from xl_psq.sdps.occupancy import occupancy
 _PATIENCE = 4  # attempts after which an earlier answer stands; the tail holds there too, only less finely
 _RETRIES = 30  # of a level whose answer lies outside its margin
 _ROOT_TOLERANCE = 1e-7
+_SLACKS = np.geomspace(1e-8, 0.1, 50)  # relative; a wider bound is of no use
+_ROUNDING = 1e-15  # of a mean slowdown
+_PINNED = 1e-5  # bounds so close leave nothing that the method could resolve
 _MOST_TURNOVERS = 700.0  # of the other jobs, in a first guess; e to minus more underflows
+
+
+class Aim(NamedTuple):
+    """The probability that is searched for, the demand that is as rare, and certain bounds on the percentile."""
+
+    p: float
+    size: float
+    least: float
+    most: float
+
+
+def aim(queue: Queue, p: float, allowance: float) -> Aim:
+    """On a gap in the sizes, p is raised by `allowance` times the smaller of p and 1 - p."""
+    size, fastest = queue.demand.quantile(p), queue.least_slowdown
+    if size and (beyond_gap := queue.demand.beyond_gap(p)):
+        size, p = beyond_gap, p + allowance * min(p, 1 - p)
+    # A late job is either a little larger or a little slowed, and Markov's inequality bounds the chance of the latter.
+    mean_delay = occupancy(queue.load, queue.rule).mean_slowdown / fastest - 1 + _ROUNDING
+    is_enough = queue.demand.tail(size * (1 + _SLACKS)) + mean_delay / _SLACKS <= 1 - p
+    slack = float(_SLACKS[is_enough].min(initial=math.inf))
+    return Aim(p, size, size * fastest, size * fastest * (1 + slack) ** 2 if size else 0.0)
 
 
 class Search:
     """For one percentile. Each level starts from the answer of the one before."""
 
-    def __init__(self, queue: Queue, p: float, allowance: float) -> None:
-        """On a gap in the sizes, p is raised by `allowance` times the smaller of p and 1 - p."""
-        self.queue, self.p = queue, p
-        size = queue.demand.quantile(p)
-        if size and (beyond_gap := queue.demand.beyond_gap(p)):
-            size, self.p = beyond_gap, p + allowance * min(p, 1 - p)
-        self.least = size * queue.least_slowdown
+    def __init__(self, queue: Queue, target: Aim) -> None:
+        self.queue, (self.p, size, self.least, most) = queue, target
+        self._is_known = queue.is_uncongested or most <= self.least * (1 + _PINNED)
         self._t = size * occupancy(queue.load, queue.rule).mean_slowdown
-        if size and not queue.is_uncongested:
-            self._t = max(self._t * _luck(queue, size, p), self.least)
+        if not queue.is_uncongested:
+            self._t = self.least if self._is_known else max(self._t * _luck(queue, size, self.p), self.least)
 
     def solve(self, detail: Detail) -> tuple[float, LocalTail | None]:
         """The percentile, and the tail that gave it unless none was needed."""
-        if self._t == 0 or self.queue.is_uncongested:
+        if self._is_known:
             return self._t, None
         for attempt in range(_RETRIES):
             local = LocalTail(self.queue, self._t, -math.log1p(-self.p), detail)
