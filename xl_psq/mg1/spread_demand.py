@@ -8,6 +8,7 @@ from xl_psq.errors import LimitError, require
 from xl_psq.laws.base import Shape
 from xl_psq.mg1.atoms import companions
 from xl_psq.mg1.given_demand import most_slowdown
+from xl_psq.mg1.guess import rough_percentile
 from xl_psq.mg1.transform import Transform
 from xl_psq.numerics import Array
 from xl_psq.numerics.laplace import Contour
@@ -40,7 +41,7 @@ class SpreadDemand(InvertedTail):
         return super().estimate(t, level, latest) if t > 0 else (1.0, 0.0)
 
     def guess(self, p: float) -> float:
-        return max(self._shape.quantile(p), 1e-280) * self._copies / (1 - self._rho)
+        return rough_percentile(self._rho, self._shape, self._copies, p)
 
     def complement(self, contour: Contour) -> Array:
         # The fastest wave makes terms / stretch turns as x grows e-fold. High orders need fewer nodes a turn.

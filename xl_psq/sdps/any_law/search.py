@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from xl_psq.errors import LimitError
-from xl_psq.numerics.phi import phi
+from xl_psq.mg1.guess import kept_variance
 from xl_psq.numerics.tails import FUZZ, crossing
 from xl_psq.sdps.any_law.local import Detail, LocalTail
 from xl_psq.sdps.any_law.queue import Queue
@@ -19,7 +19,6 @@ _ROOT_TOLERANCE = 1e-7
 _SLACKS = np.geomspace(1e-8, 0.1, 50)  # relative; a wider bound is of no use
 _ROUNDING = 1e-15  # of a mean slowdown
 _PINNED = 1e-5  # bounds so close leave nothing that the method could resolve
-_MOST_TURNOVERS = 700.0  # of the other jobs, in a first guess; e to minus more underflows
 
 
 class Aim(NamedTuple):
@@ -82,8 +81,7 @@ class Search:
 def _luck(queue: Queue, size: float, p: float) -> float:
     """Roughly, the percentile over the mean time of that size, if sizes and average slowdowns were lognormal."""
     counts = occupancy(queue.load, queue.rule)
-    turnovers = -math.log(max(float(queue.shape.excess_tail(size)), math.exp(-min(size, _MOST_TURNOVERS))))
-    kept = 2 * float(phi(2, -(1 - counts.rho) * turnovers))  # of the variance, as with one server and exponential jobs
+    kept = float(kept_variance(counts.rho, queue.shape, size))
     spread = math.sqrt(math.log1p(kept * counts.slowdown_variance / counts.mean_slowdown**2))
     by_slowdown = scipy.special.ndtri(p) * spread
     by_size = abs(math.log(size / (queue.demand.quantile(0.5) or size)))
