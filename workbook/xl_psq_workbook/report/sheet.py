@@ -1,10 +1,11 @@
 """One sheet of the report, written a row at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import openpyxl
 from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.formatting.rule import CellIsRule
 from openpyxl.styles import Font
@@ -26,6 +27,14 @@ class Cell(NamedTuple):
     """What a live report has in place of the value."""
 
 
+class _Reused(openpyxl.cell.Cell):
+    """A cell whose style is set once, and so is looked up once."""
+
+    @cached_property
+    def style_id(self) -> int:
+        return super().style_id
+
+
 class Sheet:
     """`stored` collects the values of the formulas written to it."""
 
@@ -34,6 +43,7 @@ class Sheet:
         self.stored: dict[Position, Any] = {}
         self._cells: dict[tuple[int, str, str], Any] = {}
         style.set_up(self.sheet, widths)
+        self.sheet._values_to_row = _placed
 
     def add(self, *cells: Cell | None, height: float | None = None) -> None:
         self.row += 1
@@ -50,7 +60,7 @@ class Sheet:
     def _cell(self, column: int, value: Any, look: str, number_format: str, formula: str | None) -> Any:
         look = {"given": "input" if self.live else "value"}.get(look, look)
         if (cell := self._cells.get((column, look, number_format))) is None:  # styling is slow, so cells are used again
-            cell = self._cells[column, look, number_format] = WriteOnlyCell(self.sheet)
+            cell = self._cells[column, look, number_format] = _Reused(self.sheet)
             cell.style, cell.number_format = "psq " + look, number_format
         if formula and self.live:
             stored = "" if value is None else to_excel(value) if hasattr(value, "isoformat") else value
@@ -66,6 +76,14 @@ class Sheet:
         for status, colour in COLOURS.items():
             font = Font(color=colour, bold=status == OVERLOADED)
             self.sheet.conditional_formatting.add(cells, CellIsRule("equal", [f'"{status}"'], font=font))
+
+
+def _placed(cells: Sequence[Any], row: int) -> Iterator[Any]:
+    """In place of openpyxl's own step, which takes each cell for a value first and so is a third of its time."""
+    for column, cell in enumerate(cells, 1):
+        if cell is not None:
+            cell.row, cell.column = row, column
+            yield cell
 
 
 def writable(text: str) -> str:
