@@ -58,6 +58,19 @@ def test_three_plans_against_simulation_with_other_sizes(sizes):
     assert plan_chance(*case) == approx(max_min_chance(*case, [sizes] * 3, 300_000), abs=0.02)
 
 
+@pytest.mark.parametrize(
+    ("plans", "traffic", "simulated"),
+    [
+        ([2.18, 2.39, 468.9], [785, 188, 8], 0.529),
+        ([1.35, 1.86, 1000], [946, 25, 9], 0.625),
+        ([1.14, 19.06, 404.48], [919.8, 50, 7], 0.875),
+    ],
+)
+def test_slow_plans_close_together_on_a_very_full_link(plans, traffic, simulated):
+    """The chances are from about a billion events each of the benchmarks' simulator."""
+    assert plan_chance(1000, plans, traffic, plans[0]) == approx(simulated, abs=0.02)
+
+
 LINKS = st.lists(st.tuples(st.floats(0, 3), st.floats(0.01, 1)), min_size=1, max_size=4)
 
 
@@ -79,7 +92,7 @@ def test_a_chance_falls_with_the_speed_rises_with_the_capacity_and_ignores_the_u
 def test_each_inverse_is_tight(seed):
     rng = np.random.default_rng(seed)
     plans, mix = np.round(10 ** rng.uniform(1, 3, 1 + seed)), rng.dirichlet(np.ones(1 + seed))
-    capacity, usage, speed, p = rng.choice([2488, 1e5]), plans**0.5 / 5, 0.8 * plans.max(), rng.choice([0.8, 0.99])
+    capacity, usage, speed, p = rng.choice([2488, 1e5]), plans**0.5 / 5, 4 * plans.max() / 5, rng.choice([0.8, 0.99])
     count = plan_subscribers(capacity, plans, usage, speed, p, 100 * mix)
     traffic = count * mix * usage
     assert (

@@ -3,7 +3,18 @@
 import numpy as np
 
 from tests.benchmarks.measure import shown, timed
-from tests.benchmarks.plans.references import CAPACITY, SEVERAL, draw, draw_extreme, draw_steady, exact, simulated
+from tests.benchmarks.plans.references import (
+    CAPACITY,
+    SEVERAL,
+    draw,
+    draw_close,
+    draw_clustered,
+    draw_extreme,
+    draw_lopsided,
+    draw_steady,
+    exact,
+    simulated,
+)
 from tests.support.simulations import max_min_chance
 from xl_psq import link
 
@@ -55,10 +66,14 @@ def accuracy_rows(count):
 
     yield "plans and sizes", "links", "within 1 point", "within 2", "all"
     pairs = [each for n in range(count) for each in (draw(41, n, [2]), draw_extreme(42, n), draw_steady(43, n))]
+    pairs += [draw_close(47, n, [2]) for n in range(count)]
     solved = ((case, exact(case)) for case in pairs)
     yield row("two", [_error(case, case.speeds, true) for case, true in solved if true is not None])
     several = [draw(44, n, SEVERAL) for n in range(count)]
     yield row("three to twelve", [_against_simulation(case) for case in several])
+    hard = (each for n in range(count // 2) for each in (draw_lopsided(48, n), draw_close(49, n, SEVERAL)))
+    yield row("the same, busy, with little traffic on the fastest", list(map(_against_simulation, hard)))
+    yield row("the same, in clusters", [_against_simulation(draw_clustered(50, n)) for n in range(count)])
     for name, mean in (("five times as large", 5), ("a fifth", 0.2)):
         errors = [_error(case, case.speeds, simulated(case, mean)) for case in several[:60]]
         yield row(f"the top plan's sizes {name}", errors)

@@ -1,19 +1,38 @@
 """Fits the correction of the plans' model to true chances, and writes its weights into the package."""
 
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import scipy
 
-from tests.benchmarks.plans.references import CAPACITY, SEVERAL, draw, draw_extreme, draw_steady, exact, true_chances
+from tests.benchmarks.plans.references import (
+    CAPACITY,
+    SEVERAL,
+    draw,
+    draw_close,
+    draw_extreme,
+    draw_lopsided,
+    draw_steady,
+    exact,
+    true_chances,
+)
 from xl_psq.link.plans import correction
 from xl_psq.link.plans.followers import DEPTHS, estimate
 from xl_psq.link.plans.states import States
+from xl_psq.numerics.threads import single_threaded
 
-FAMILIES = ((31, [2], 1899), (32, SEVERAL, 1500), (33, SEVERAL, 900))  # seed, numbers of plans, and links
-PAIRS = ((draw_extreme, 34, 2400), (draw_steady, 35, 700))  # of these links, those count that can be solved exactly
-HIDDEN, STARTS, STEPS = 12, 4, 1500
+FAMILIES = (  # how links are drawn, how many, and how they are solved; one too large to solve is left out
+    (partial(draw, 31, counts=[2]), 1899, true_chances),
+    (partial(draw, 32, counts=SEVERAL), 1500, true_chances),
+    (partial(draw, 33, counts=SEVERAL), 900, true_chances),
+    (partial(draw_extreme, 34), 2400, exact),
+    (partial(draw_steady, 35), 700, exact),
+    (partial(draw_lopsided, 36), 1500, true_chances),
+    (partial(draw_close, 37, counts=[2, 3, 3, 3, 4, 6]), 1200, true_chances),
+)
+HIDDEN, STEPS = 24, 1500
 DECAY = 1.0  # the cost of each squared weight, which keeps the function gentle where there are no data
 FITTED_FROM = 0.45  # a little below the chance from which the accuracy is promised
 
@@ -28,15 +47,16 @@ class Data:
             total = states.calm + states.overfull.sum()
             for speed, chance in zip(case.speeds, true, strict=True):
                 if FITTED_FROM < chance < 0.998:
-                    bins.append(_binned(len(rows), *states.places(speed), states.overfull / total))
+                    bins.append(_binned(len(rows), *states.places(speed), states.fastness, states.overfull / total))
                     rows.append((len(links), states.within(speed) / total, chance))
             guess = estimate(states.spare, states.rates, states.varying)
             links.append((*guess, states.overfull.sum() / total, states.log_load))
         self.extra, self.apart, traits, self.full, self.log_load = map(np.array, zip(*links, strict=True))
         self.link, self.within, self.true = map(np.array, zip(*rows, strict=True))
-        self.row, self.mass, room, self.places = map(np.concatenate, zip(*bins, strict=True))
+        self.row, self.mass, room, self.places, fastness = map(np.concatenate, zip(*bins, strict=True))
 
-        # The network is asked only about the depths that some bin needs; `blend` interpolates between them.
+        # The network is asked only about the depths that some bin needs. `blend` interpolates between
+        # them, and between the two rows of extra followers.
         place = np.interp(room, DEPTHS, np.arange(len(DEPTHS)))
         below, share = self.link[self.row] * len(DEPTHS) + place.astype(int), place % 1
         firsts = np.arange(len(links)) * len(DEPTHS)
@@ -44,11 +64,13 @@ class Data:
         self.first, self.extra = where[: len(links)], self.extra.ravel()[used]
         self.traits = traits.reshape(-1, traits.shape[-1])[used]
         entries = np.tile(np.arange(len(room)), 2), where[len(links) :]
-        self.blend = scipy.sparse.csr_matrix((np.r_[1 - share, share], entries), shape=(len(room), len(used)))
+        blend = scipy.sparse.csr_matrix((np.r_[1 - share, share], entries), shape=(len(room), len(used)))
+        self.blend = scipy.sparse.hstack([blend.multiply(each[:, None]) for each in (1 - fastness, fastness)], "csr")
 
     def errors(self, logarithms):
         """In points; and a function that turns a loss's slopes by the errors into its slopes by the logarithms."""
-        extra, weight = self.extra * np.exp(logarithms[:, 0]), np.exp(self.apart * logarithms[self.first, 1])[self.link]
+        extra = (self.extra * np.exp(logarithms[:, :2].T)).ravel()
+        weight = np.exp(self.apart * logarithms[self.first, 2])[self.link]
         log_load, full = self.log_load[self.link][self.row], self.full[self.link]
         too_many = np.exp((self.places + self.blend @ extra) * log_load)
         fitting = np.bincount(self.row, self.mass * (1 - too_many), len(self.true))
@@ -57,8 +79,9 @@ class Data:
 
         def backwards(slopes):
             common, found = 100 * slopes * weight / total, np.zeros_like(logarithms)
-            found[:, 0] = extra * (self.blend.T @ (common[self.row] * self.mass * -too_many * log_load))
-            found[self.first, 1] = self.apart * np.bincount(
+            by_extra = self.blend.T @ (common[self.row] * self.mass * -too_many * log_load)
+            found[:, :2] = (extra * by_extra).reshape(2, -1).T
+            found[self.first, 2] = self.apart * np.bincount(
                 self.link, common * (fitting - chance * full), len(self.full)
             )
             return found
@@ -66,21 +89,22 @@ class Data:
         return 100 * (chance - self.true), backwards
 
 
-def _binned(row, places, depths, masses):
-    places, depths, masses = (each[places > 0] for each in (places, np.maximum(depths, 0), masses))
+def _binned(row, places, depths, fastness, masses):
+    places, depths, fastness, masses = (each[places > 0] for each in (places, np.maximum(depths, 0), fastness, masses))
     bins = np.where(depths < 4, 2 * depths + 2e-9, 8 + 5 * np.log(np.maximum(depths, 4) / 4)).astype(int)
-    mass, *sums = (np.bincount(bins, masses * each) for each in (1, depths, places))
+    mass, *sums = (np.bincount(bins, masses * each) for each in (1, depths, places, fastness))
     kept = mass > 1e-5
     return np.full(kept.sum(), row), mass[kept], *(each[kept] / mass[kept] for each in sums)
 
 
-def fit(data, seed):
-    """The network, and its loss. That is mostly the errors' fourth power, since the promise is about the worst."""
+@single_threaded
+def fit(data):
+    """The loss is mostly the errors' fourth power, since the promise is about the worst."""
     inputs = np.c_[2 * data.traits - 1, np.ones(len(data.traits))]
 
     def network(flat):
         inner, outer = np.split(flat, [inputs.shape[1] * HIDDEN])
-        return correction.Network(inner.reshape(-1, HIDDEN), outer.reshape(-1, 2))
+        return correction.Network(inner.reshape(-1, HIDDEN), outer.reshape(-1, 3))
 
     def loss(flat):
         each = network(flat)
@@ -92,10 +116,10 @@ def fit(data, seed):
         total = (0.3 * errors**2 + errors**4).sum() + DECAY * flat @ flat
         return np.log(total), (slopes + 2 * DECAY * flat) / total
 
-    rng = np.random.default_rng(seed)
-    start = np.r_[rng.normal(0, 0.5, inputs.shape[1] * HIDDEN), rng.normal(0, 0.02, 2 * HIDDEN + 2)]
+    rng = np.random.default_rng(0)
+    start = np.r_[rng.normal(0, 0.5, inputs.shape[1] * HIDDEN), rng.normal(0, 0.02, 3 * HIDDEN + 3)]
     found = scipy.optimize.minimize(loss, start, jac=True, method="BFGS", options={"maxiter": STEPS})
-    return network(found.x), found.fun
+    return network(found.x)
 
 
 def write(network):
@@ -105,15 +129,16 @@ def write(network):
     Path(correction.__file__).with_suffix(".toml").write_text("\n".join(lines) + "\n")
 
 
-def rows():
-    cases = [draw(seed, number, counts) for seed, counts, links in FAMILIES for number in range(links)]
-    extremes = [each(seed, number) for each, seed, links in PAIRS for number in range(links)]
+def solved_links():
     with ProcessPoolExecutor() as pool:
-        chances = [*pool.map(true_chances, cases), *pool.map(exact, extremes)]
-    data = Data(
-        *zip(*(pair for pair in zip(cases + extremes, chances, strict=True) if pair[1] is not None), strict=True)
-    )
-    network = min((fit(data, seed) for seed in range(STARTS)), key=lambda pair: pair[1])[0]
+        for drawn, count, solve in FAMILIES:
+            cases = list(map(drawn, range(count)))
+            yield from (pair for pair in zip(cases, pool.map(solve, cases), strict=True) if pair[1] is not None)
+
+
+def rows():
+    data = Data(*zip(*solved_links(), strict=True))
+    network = fit(data)
     write(network)
     errors = data.errors(network.logarithms(data.traits))[0]
     yield "links", "chances", "errors, in points"

@@ -26,6 +26,23 @@ class Case(NamedTuple):
         return np.unique(np.round(np.r_[0.8 * some, some, spread], 2).clip(0.01))
 
 
+class CloseCase(Case):
+    """With more speeds near the slowest plan, where the chance falls steeply."""
+
+    @property
+    def speeds(self):
+        return np.union1d(super().speeds, self.plans[0] * np.array([0.9, 0.96, 1, 1.04, 1.12]))
+
+
+class DenseCase(Case):
+    """With speeds on both sides of every plan, and many between."""
+
+    @property
+    def speeds(self):
+        near = np.outer(self.plans, [0.8, 0.93, 1, 1.07])
+        return np.union1d(near, np.geomspace(self.plans[0] / 2, CAPACITY, 24)).clip(max=CAPACITY)
+
+
 def draw(seed, number, counts):
     """Half of the links are over 87% full, and many have most traffic on the slowest plan: the hardest kind."""
     rng = np.random.default_rng([seed, number])
@@ -37,6 +54,39 @@ def draw(seed, number, counts):
     weights[0] *= rng.choice([1, 1, 4, 15])
     idle = 10 ** rng.uniform(-1.7, -0.1)
     return Case(plans, CAPACITY * (1 - idle) * weights / weights.sum())
+
+
+def draw_lopsided(seed, number):
+    """Three or more plans on a busy link. The faster ones have small and very unequal parts of the traffic."""
+    rng = np.random.default_rng([seed, number])
+    count = rng.choice([3, 3, 3, 4, 4, 6, 9])
+    top, bottom = rng.uniform(-1.5, 0.1), rng.uniform(-3.4, -1.7)
+    decades = np.r_[top, bottom, rng.uniform(bottom, top, count - 2)]
+    plans = np.sort(np.round(CAPACITY * 10 ** np.minimum(decades, 0), 2))
+    weights = np.r_[1, 10 ** rng.uniform(-2.5, -0.4, count - 1)]
+    return Case(plans, CAPACITY * (1 - 10 ** rng.uniform(-1.8, -0.8)) * weights / weights.sum())
+
+
+def draw_close(seed, number, counts):
+    """A busy link with a little traffic on a very fast plan. Any further plans are close to that or to the slowest."""
+    rng = np.random.default_rng([seed, number])
+    count, top, bottom = rng.choice(counts), rng.uniform(-1.3, 0.1), rng.uniform(-3.1, -1.5)
+    is_slow, apart = rng.random(count - 2) < 0.75, rng.random(count - 2) ** 2
+    decades = np.r_[bottom, top, np.where(is_slow, bottom + apart, top - apart)]
+    weights = 10 ** np.r_[0, rng.uniform(-2.5, -0.7), rng.uniform(-2, np.where(is_slow, 0.4, -1))]
+    order, total = np.argsort(decades), CAPACITY * (1 - 10 ** rng.uniform(-1.75, -0.8))
+    return CloseCase(CAPACITY * 10 ** np.minimum(decades[order], 0), total * weights[order] / weights.sum())
+
+
+def draw_clustered(seed, number):
+    """Three to twelve plans in a few clusters, with any shares of the traffic, on a link that is 40% to 98.5% full."""
+    rng = np.random.default_rng([seed, number])
+    count, centres = rng.choice([3, 3, 4, 4, 5, 7, 12]), rng.uniform(-3, 0.1, rng.integers(1, 5))
+    cluster = np.arange(count) % len(centres)
+    decades = np.clip(centres[cluster] + rng.normal(0, rng.choice([0.05, 0.2, 0.5]), count), -3.2, 0)
+    weights = 10 ** (rng.uniform(-2, 0, len(centres))[cluster] + rng.uniform(-1, 0, count) - rng.random() * decades)
+    order, total = np.argsort(decades), CAPACITY * (1 - 10 ** rng.uniform(-1.82, -0.22))
+    return DenseCase(CAPACITY * 10 ** decades[order], total * weights[order] / weights.sum())
 
 
 def draw_extreme(seed, number):

@@ -23,7 +23,7 @@ class Network(NamedTuple):
         return np.tanh((2 * traits - 1) @ self.inner[:-1] + self.inner[-1])
 
     def logarithms(self, traits: Array) -> Array:
-        """For each row of traits: of the factors for the extra followers, and for the chance of a full link."""
+        """For each row of traits: of the factors for the two rows of extra followers, and for a full link's chance."""
         return self.hidden(traits) @ self.outer[:-1] + self.outer[-1]
 
 

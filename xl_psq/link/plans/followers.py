@@ -30,13 +30,18 @@ _HEAD_START = 0.5  # users; the first too many is already in
 class Followers(NamedTuple):
     gained: Array
     lost: Array
-    """The extra users who have come and gone by each of the `DEPTHS`."""
+    """The extra users who have come and gone by each of the `DEPTHS`: in rows for a fastness of 0 and of 1."""
     weight: float
     """How much likelier a full link is than under balanced fairness."""
 
-    def extra(self, depths: Array) -> Array:
+    def extra(self, depths: Array, fastness: Array) -> Array:
         """They are lost only as a whole place is gained, so that no chance rises with the speed."""
-        return np.interp(depths, DEPTHS, self.gained) - np.interp(np.floor(depths + FIT) + 0.5, DEPTHS, self.lost)
+        whole = np.floor(depths + FIT) + 0.5
+        slow, fast = (
+            np.interp(depths, DEPTHS, gained) - np.interp(whole, DEPTHS, lost)
+            for gained, lost in zip(self.gained, self.lost, strict=True)
+        )
+        return slow + fastness * (fast - slow)
 
 
 class Estimate(NamedTuple):
@@ -60,9 +65,9 @@ def varying(spare: float, rates: Array, traffic: Array) -> Array:
 def followers(spare: float, rates: Array, traffic: Array) -> Followers:
     """For the `varying` traffic. `rates` must fall."""
     extra, apart, traits = estimate(spare, rates, traffic)
-    of_extra, of_weight = fitted().logarithms(traits).T
+    *of_extra, of_weight = fitted().logarithms(traits).T
     changes = np.maximum(np.diff(extra * np.exp(of_extra), prepend=0), -np.diff(DEPTHS, prepend=0))
-    gained, lost = np.cumsum(np.maximum([changes, -changes], 0), axis=1)
+    gained, lost = np.cumsum(np.maximum([changes, -changes], 0), axis=-1)
     return Followers(gained, lost, math.exp(apart * of_weight[0]))
 
 

@@ -78,9 +78,18 @@ class States:
         self._most = _fitting(capacity - self._of_the_others(self.rates), self.rates[:, None])
         entering = np.array([law.at(most) for law, most in zip(laws, self._most, strict=True)])
         self.overfull = entering * carried[:, None] / self.spare
+        self.fastness = self._fastness()
         self._lead = int(np.argmax(carried * self.rates))  # the plan that makes the total vary most
         self._lead_law = laws[self._lead]
         self.calm = self._lead_law.up_to(self._most[self._lead]).sum()
+
+    def _fastness(self) -> Array:
+        """For each overfull state, from 0 to 1: how far above the usual plan its users are who have rate to give up."""
+        excess = np.maximum(self.rates - self._usual, 0)
+        of_fast, of_all = (
+            self._of_the_others(each) + (self._most + 1) * each[:, None] for each in (excess**2 / self.rates, excess)
+        )
+        return np.clip(of_fast / np.maximum(of_all, 1e-300), 0, 1)
 
     def _of_the_others(self, rates: Array) -> Array:
         """For each plan at each point, what the users of all other plans take at these rates."""
@@ -92,7 +101,7 @@ class States:
         if not len(self.rates):
             return 1.0
         places, depths = self.places(speed)
-        extra = self._followers.extra(depths)
+        extra = self._followers.extra(depths, self.fastness)
         followers_fit = np.where(places > 0, -np.expm1(np.maximum(places + extra, 0) * self.log_load), 0.0)
         overfull = self._followers.weight * self.overfull
         return min(float((self.within(speed) + (overfull * followers_fit).sum()) / (self.calm + overfull.sum())), 1.0)
