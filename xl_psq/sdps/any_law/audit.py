@@ -62,10 +62,10 @@ class _StandIn(NamedTuple):
     """Whether demands are drawn in proportion to their size."""
 
 
-def bands(queue: Queue, time: float, tail: float) -> Iterator[Band]:
-    """Ever narrower bounds near `time`, where the tail is about `tail`, until the work is used up."""
+def bands(queue: Queue, time: float, tail: float, effort: float = 1.0) -> Iterator[Band]:
+    """Ever narrower bounds near `time`, where the tail is about `tail`, until this share of the work is used up."""
     stand_in = _stand_in(queue, time, tail)
-    affordable = min(int(_SECONDS / _seconds_a_batch(stand_in)), _MOST_BATCHES)
+    affordable = min(int(effort * _SECONDS / _seconds_a_batch(stand_in)), _MOST_BATCHES)
     if affordable < _FEWEST_BATCHES:
         return
     certain = float(queue.demand.tail(stand_in.longest))

@@ -37,6 +37,7 @@ _LOW = 0.1  # below this probability the levels converge half as fast
 _CHECKED = (0.01, 0.9999)  # the probabilities for which the estimate of the error has been found to hold
 _WORTH_AN_AUDIT = ACCURACY / 2  # because the step error is only an estimate
 _USUAL_WORK = 0.5  # of an audit; the rest is spent only where it can just reach the accuracy
+_SECOND_OPINION = 0.6  # of an audit, for an answer that seems to be accurate already
 _OVERRULED = 4  # times the estimated error: the most half-width of a band that moves an answer
 _GAP_ALLOWANCES = (1e-6, 1e-3)  # added to p on a gap, relative to the smaller of p and 1 - p
 _TAIL_ACCURACY, _TAIL_FLOOR = 0.02, 1e-7  # a tail that is this close needs no allowance in the time
@@ -134,7 +135,7 @@ def _audited(queue: Queue, target: Aim) -> Estimate:
     if found.error <= _WORTH_AN_AUDIT or not _is_checked(target.p):
         return found
     low, high, half_width = target.least, math.inf, math.inf
-    for band in bands(queue, found.value, 1 - target.p):
+    for band in bands(queue, found.value, 1 - target.p, _SECOND_OPINION if found.error <= ACCURACY else 1):
         low, high = (min(max(end, target.least), target.most) for end in band.percentile(target.p))
         half_width = math.sqrt(high / low) - 1
         if high <= low * (1 + ACCURACY) or low * (1 + ACCURACY) >= found.value >= high / (1 + ACCURACY):
