@@ -22,16 +22,6 @@ def nudged(meets: Callable[[float], bool], value: float, step: float) -> float:
     return value
 
 
-def tightened(meets: Callable[[float], bool], value: float, safer: int) -> float:
-    """A value that meets the target while one 0.1% tighter does not, even where the method changes between them."""
-    value = nudged(meets, value, safer * 1e-6)
-    for _ in range(_MOST_STEPS):
-        if not meets(tighter := value * (1 - safer * TIGHTER)):
-            return value
-        value = tighter
-    raise LimitError(_UNSETTLED)
-
-
 class Trials:
     """What is known of a function of z that mostly falls, and meets its target where it is not above 0.
 
@@ -44,6 +34,11 @@ class Trials:
         self._stride, self._shortest_secant = stride, stride / 10
         self._seen: dict[float, float] = {}
         self._last, self._is_gaining, self._steps = math.nan, True, 0
+
+    @property
+    def nearest(self) -> float:
+        """The trial that came closest to the target."""
+        return min(self._seen, key=lambda z: abs(self._seen[z]))
 
     @property
     def met(self) -> float:
@@ -93,13 +88,6 @@ class Trials:
             z, is_expected = self.edge()
             if self.met - self.missed < tolerance or (is_expected and abs(z - self._last) < tolerance):
                 return max(z, self._least)
-
-    def settled(self, z: float, shifted: Callable[[float, int], float], coarsest: float) -> float:
-        """As `exactly`, from a z that is kept if it holds."""
-        tighter = shifted(z, -1)
-        if self.meets(z) and (tighter < self._least or not self.meets(tighter)):
-            return z
-        return self.exactly(self.edge()[0], shifted, coarsest, coarsest)
 
     def exactly(self, z: float, shifted: Callable[[float, int], float], precision: float, coarsest: float) -> float:
         """A z that meets the target while `shifted(z, -1)`, which is 0.1% tighter, does not.

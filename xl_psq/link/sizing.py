@@ -175,7 +175,8 @@ class TimeTarget:
         """The ratio of spare capacity to traffic at which the target is just met.
 
         It is missed if capacity over traffic is divided by `notch`. The mean time gives a start. Rough answers find
-        the neighbourhood and the slope, which usually leaves three true answers to work out.
+        the neighbourhood and the slope, and unaudited ones keep any simulation close to the edge. That usually leaves
+        three true answers to work out.
         """
 
         def overshoot(seconds: float) -> float:
@@ -200,8 +201,9 @@ class TimeTarget:
         slope = (by_mean(start) - by_mean(start * math.exp(_ROUGHLY))) / _ROUGHLY
         rough = trials(self.solver.rough, slope, 10 * _ROUGHLY)
         near = rough.roughly(math.log(start), _ROUGHLY)
-        precision = _FINEST if self.solver.answer(link(math.exp(near)), self.solver.unaudited).is_exact else _COARSEST
         unaudited = trials(self.solver.unaudited, rough.slope, _ROUGHLY)
-        near = unaudited.exactly(near, shifted, precision, _COARSEST)
+        unaudited.roughly(near, _ROUGHLY)
+        near = unaudited.nearest
+        precision = _FINEST if self.solver.answer(link(math.exp(near))).is_exact else _COARSEST
         true = trials(self.solver.ideal, unaudited.slope, _ROUGHLY)
-        return math.exp(true.settled(near, shifted, _COARSEST))
+        return math.exp(true.exactly(near, shifted, precision, _COARSEST))

@@ -8,7 +8,7 @@ import numpy as np
 
 from xl_psq.errors import InputError, LimitError, nonnegative, positive, require
 from xl_psq.link.plans.states import States
-from xl_psq.link.searching import tightened
+from xl_psq.link.searching import TIGHTER
 from xl_psq.numerics import Array
 from xl_psq.numerics.tails import check_probability
 
@@ -50,7 +50,7 @@ def plan_speed(capacity: float, plans: Rates, traffic: Rates, p: float) -> float
 
     least = capacity / MAX_RATIO
     require(meets(least), "The speed is past the limit, under a billionth of the capacity; add capacity.", LimitError)
-    return float(capacity) if meets(capacity) else tightened(meets, _edge(meets, least, capacity), -1)
+    return float(capacity) if meets(capacity) else _edge(meets, least, capacity)
 
 
 def plan_capacity(plans: Rates, traffic: Rates, speed: float, p: float) -> float:
@@ -76,7 +76,10 @@ def plan_capacity(plans: Rates, traffic: Rates, speed: float, p: float) -> float
     spare = speed + math.sqrt(carried @ np.minimum(rates, too_little))  # about one deviation of the total rate
     while not meets(too_little + spare):
         too_little, spare = too_little + spare, 2 * spare
-    return tightened(meets, _edge(meets, too_little + spare, too_little), 1)
+    enough = _edge(meets, too_little + spare, too_little)
+    while meets(less := enough * (1 - TIGHTER)):  # with several plans, the chance may dip a little as capacity rises
+        enough = less
+    return enough
 
 
 def plan_subscribers(
