@@ -37,6 +37,7 @@ _OUTER_TERMS_AN_INNER = 8  # the inner series need only resolve the law's corner
 _CLEAR = 0.4  # a pole this far from a node, in units of one over the reach, costs no digit
 _FARTHEST_WINDOW = 16  # times the number of nodes s; the spectrum has died out before a window further off
 _WINDOW_BLOCK = 160  # nodes s that share a window: about its own width, so that sharing at most doubles it
+_IN_CACHE = 16_000  # complex numbers that stay in the processor's cache
 _POLISH = 1e-3  # a longer Newton step means that two roots nearly coincide, and would spoil both
 _DISTINCT = 1e-10  # if the residues sum to D(0, s) this closely, the roots were told apart
 
@@ -174,14 +175,23 @@ class Transform:
             q, exponent = contour.node(k), upper[np.abs(k)]
             exponent = np.where(k < 0, exponent.conj(), exponent)
             waves = np.exp(np.outer(x, q)) * (window / contour.period)
-            whole = (waves * (exponent / q / ((1 - self._rho) * q))) @ np.reciprocal(exponent[:, None] - s[block])
-            pole = waves @ np.reciprocal(q[:, None] - root[block])
+            whole = _sum_of_poles(waves * (exponent / q / ((1 - self._rho) * q)), exponent, s[block])
+            pole = _sum_of_poles(waves, q, root[block])
             rest[:, block] = (waves @ (1 / q))[:, None] + whole * s[block] - pole * self._residues[block, 0]
         return rest
 
     @property
     def _cornered(self) -> bool:
         return len(self._shape.knots) + len(self._shape.atoms.places) > len(self._later.places)
+
+
+def _sum_of_poles(weights: Array, poles: Array, points: Array) -> Array:
+    """Σ weight / (pole - point), for each row of weights and each point."""
+    total, count = np.zeros((len(weights), len(points)), complex), _IN_CACHE // len(points)
+    for first in range(0, len(poles), count):
+        distances = poles[first : first + count, None] - points
+        total += weights[:, first : first + count] @ np.reciprocal(distances, out=distances)
+    return total
 
 
 @lru_cache(maxsize=4096)
