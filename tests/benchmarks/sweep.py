@@ -56,7 +56,7 @@ def speed_rows(count):
         return result
 
     sdps.percentile(1, 2, "lognormal(1, 1)", 0.9)  # loads the modules
-    for rho, m, sizes, p, size in itertools.islice(cases(6, users), count):
+    for rho, m, sizes, p, size in itertools.islice(cases(11, users), count):
         capacity, traffic = PEAK * m, PEAK * m * rho
         time = record("LINK_TIME_PERCENTILE", link.time_percentile, capacity, traffic, sizes, p, size, PEAK)
         record("LINK_CAPACITY_FOR_TIME", link.capacity_for_time, traffic, sizes, 1.05 * time, p, size, PEAK)
@@ -72,7 +72,7 @@ def speed_rows(count):
 
 def against_one_server(count):
     """One server is the hardest case for the method, and the exact solver knows it for every law."""
-    for rho, _, sizes, p, size in itertools.islice(cases(2, [1]), count):
+    for rho, _, sizes, p, size in itertools.islice(cases(12, [1]), count):
         with contextlib.suppress(LimitError):
             exact = mg1.percentile(rho, sizes, p, size) / sizes.mean
             found = distribution.percentile(queue_of(rho, sharing(1), sizes, size), p)
@@ -82,7 +82,7 @@ def against_one_server(count):
 def tails_against_one_server(count):
     """The error is the shift of t that explains the tail, beyond 2% of it. A refusal claims nothing."""
     shifts = np.array([0, 0.005, 0.01, 0.02, 0.05, 0.2])
-    for rho, _, sizes, p, size in itertools.islice(cases(4, [1]), count):
+    for rho, _, sizes, p, size in itertools.islice(cases(14, [1]), count):
         queue = queue_of(rho, sharing(1), sizes, size)
         with contextlib.suppress(LimitError):
             t = 1.02 * distribution.rough_percentile(queue, 0.99999 if p == 0.91 else p).value
@@ -95,7 +95,7 @@ def tails_against_one_server(count):
 
 
 def scv_against_one_server(count):
-    for rho, _, sizes, _, size in itertools.islice(cases(5, [1]), count):
+    for rho, _, sizes, _, size in itertools.islice(cases(15, [1]), count):
         with contextlib.suppress(QueueError):
             exact, own = sdps.scv(rho, 1, sizes, size), 0 if size else sizes.scv
             found = own + (1 + own) * variance.added_scv(rho, sharing(1), sizes.shape, size and size / sizes.mean)
@@ -104,7 +104,7 @@ def scv_against_one_server(count):
 
 def against_simulation(count):
     """An error is the distance from the simulation's 99.9% interval. Cases that it cannot pin to 2% are skipped."""
-    for rho, m, sizes, p, size in itertools.islice(cases(3, (1.1, 1.5, 2, 3, 5, 10)), count):
+    for rho, m, sizes, p, size in itertools.islice(cases(13, (1.1, 1.5, 2, 3, 5, 10)), count):
         events = sdps.slowdown(rho * m, m) * rho * m * (1 + 2 * (size or sizes.mean) / sizes.mean) + 2
         if events > 100:
             continue
