@@ -33,9 +33,7 @@ _NEVER_SO_SLOW = 1e-9  # a tail that is reported as 0 anyway, being a tenth of i
 _RAMP_DECAY = 20  # over the reach, so that a ramp has died out before the contour's period repeats it
 _DEGREES = (2, 3, 4, *DEGREES[1:])  # in finer steps than for a variance, because each costs far more
 _PROBED_TERMS = 16  # the degree is chosen on so short a series; with fewer, errors at early times would leak in
-_PROBED_DAMPING = (
-    4.0  # weak, so that rough transforms will do; what it lets in from later times is alike at each degree
-)
+_PROBED_DAMPING = 4.0  # weak, so that rough transforms will do; its aliases are alike at each degree
 _PROBED_FROM = 0.7  # of the reach, at the latest; at any one time two degrees may agree by chance
 _KEPT_DEGREES = 8  # more contours than one search visits
 _DEGREE_ERROR = 5e-5  # of the tail; half the accuracy's ceiling
