@@ -65,15 +65,15 @@ def accuracy_rows(count):
         return name, str(len(errors)), *close, f"{min(errors):+.1f} to {max(errors):+.1f}"
 
     yield "plans and sizes", "links", "within 1 point", "within 2", "all"
-    pairs = [each for n in range(count) for each in (draw(41, n, [2]), draw_extreme(42, n), draw_steady(43, n))]
-    pairs += [draw_close(47, n, [2]) for n in range(count)]
+    pairs = [each for n in range(count) for each in (draw(141, n, [2]), draw_extreme(142, n), draw_steady(143, n))]
+    pairs += [draw_close(147, n, [2]) for n in range(count)]
     solved = ((case, exact(case)) for case in pairs)
     yield row("two", [_error(case, case.speeds, true) for case, true in solved if true is not None])
-    several = [draw(44, n, SEVERAL) for n in range(count)]
+    several = [draw(144, n, SEVERAL) for n in range(count)]
     yield row("three to twelve", [_against_simulation(case) for case in several])
-    hard = (each for n in range(count // 2) for each in (draw_lopsided(48, n), draw_close(49, n, SEVERAL)))
+    hard = (each for n in range(count // 2) for each in (draw_lopsided(148, n), draw_close(149, n, SEVERAL)))
     yield row("the same, busy, with little traffic on the fastest", list(map(_against_simulation, hard)))
-    yield row("the same, in clusters", [_against_simulation(draw_clustered(50, n)) for n in range(count)])
+    yield row("the same, in clusters", [_against_simulation(draw_clustered(150, n)) for n in range(count)])
     for name, mean in (("five times as large", 5), ("a fifth", 0.2)):
         errors = [_error(case, case.speeds, simulated(case, mean)) for case in several[:60]]
         yield row(f"the top plan's sizes {name}", errors)

@@ -12,6 +12,7 @@ from tests.benchmarks.plans.references import (
     SEVERAL,
     draw,
     draw_close,
+    draw_clustered,
     draw_extreme,
     draw_lopsided,
     draw_steady,
@@ -28,11 +29,13 @@ FAMILIES = (  # how links are drawn, how many, and how they are solved; one too 
     (partial(draw, 32, counts=SEVERAL), 1500, true_chances),
     (partial(draw, 33, counts=SEVERAL), 900, true_chances),
     (partial(draw_extreme, 34), 2400, exact),
-    (partial(draw_steady, 35), 700, exact),
+    (partial(draw_steady, 35), 3200, exact),
     (partial(draw_lopsided, 36), 1500, true_chances),
     (partial(draw_close, 37, counts=[2, 3, 3, 3, 4, 6]), 1200, true_chances),
+    (partial(draw_clustered, 38), 440, true_chances),
+    (partial(draw_clustered, 39), 448, true_chances),
 )
-HIDDEN, STEPS = 24, 1500
+HIDDEN, STARTS, STEPS = 24, 2, 1500
 DECAY = 1.0  # the cost of each squared weight, which keeps the function gentle where there are no data
 FITTED_FROM = 0.45  # a little below the chance from which the accuracy is promised
 
@@ -98,7 +101,7 @@ def _binned(row, places, depths, fastness, masses):
 
 
 @single_threaded
-def fit(data):
+def fit(data, seed):
     """The loss is mostly the errors' fourth power, since the promise is about the worst."""
     inputs = np.c_[2 * data.traits - 1, np.ones(len(data.traits))]
 
@@ -116,10 +119,17 @@ def fit(data):
         total = (0.3 * errors**2 + errors**4).sum() + DECAY * flat @ flat
         return np.log(total), (slopes + 2 * DECAY * flat) / total
 
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     start = np.r_[rng.normal(0, 0.5, inputs.shape[1] * HIDDEN), rng.normal(0, 0.02, 3 * HIDDEN + 3)]
     found = scipy.optimize.minimize(loss, start, jac=True, method="BFGS", options={"maxiter": STEPS})
     return network(found.x)
+
+
+def averaged(networks):
+    """As one wider network. Fits from different starts err in different places."""
+    constants = sum(each.outer[-1] for each in networks)
+    outer = np.vstack([*(each.outer[:-1] for each in networks), constants]) / len(networks)
+    return correction.Network(np.hstack([each.inner for each in networks]), outer)
 
 
 def write(network):
@@ -138,7 +148,7 @@ def solved_links():
 
 def rows():
     data = Data(*zip(*solved_links(), strict=True))
-    network = fit(data)
+    network = averaged([fit(data, seed) for seed in range(STARTS)])
     write(network)
     errors = data.errors(network.logarithms(data.traits))[0]
     yield "links", "chances", "errors, in points"
