@@ -63,11 +63,13 @@ def sojourn_atoms(
     visitors = _visitors(rho * shape.nonzero, rates, sizes, x, step, s, points)
     added = step * np.arange(int(room / step) + 1)
     weights = _outlasting(rho, shape, x, copies, counts)
-    found = []
+    found, undamping = [], np.exp(s[0].real * added)
+    of_all_hosts, hosts = np.ones_like(visitors), 0
     for i in np.flatnonzero(weights * np.abs(visitors[0]) ** (copies + counts) > _LIGHT * math.exp(-7))[:2000]:
-        count = counts[i]
-        masses = scipy.fft.irfft(visitors ** (copies + count), points)[: len(added)] * np.exp(s[0].real * added)
-        found.append(_heaviest([Atoms((copies + count) * x + added, weights[i] * masses)], horizon))
+        of_all_hosts *= visitors ** int(copies + counts[i] - hosts)  # a high power is far slower than a product
+        hosts = copies + counts[i]
+        masses = scipy.fft.irfft(of_all_hosts, points)[: len(added)] * undamping
+        found.append(_heaviest([Atoms(hosts * x + added, weights[i] * masses)], horizon))
     return _heaviest(found, horizon)
 
 
