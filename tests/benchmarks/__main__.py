@@ -21,7 +21,7 @@ TABLES = {
     "tcp-fit": comparing.fit_rows,
     "plan-accuracy": lambda: plans.accuracy_rows(count),
 }
-ON_REQUEST = {"plan-fit": fitting.rows}  # takes about half an hour, and writes into the package
+ON_REQUEST = {"plan-fit": fitting.rows}  # takes about an hour and a half, and writes into the package
 
 for name in [word for word in sys.argv[1:] if not word.isdigit()] or TABLES:
     rows = (TABLES | ON_REQUEST)[name]()
