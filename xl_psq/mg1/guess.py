@@ -10,7 +10,7 @@ from xl_psq.numerics.tails import crossing
 
 _DEMANDS = np.geomspace(1 / 30, 10, 48)  # times the sizes' own percentile; others hardly decide the time
 _MOST_TURNOVERS = 700.0  # e to minus more underflows
-_TOLERANCE = 0.02
+_TOLERANCE = 0.02  # well below the error of the gamma laws themselves
 
 
 def kept_variance(rho: float, shape: Shape, demands: Numbers) -> Numbers:

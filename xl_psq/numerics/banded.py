@@ -19,9 +19,11 @@ class Banded:
     """
 
     def __init__(self, matrix: Sparse, stages: int = 1) -> None:
-        self._entries, self._onward = [matrix.tocoo()], []
-        if stages > 1:
-            rows = [matrix.tocsr()[stage::stages] for stage in range(stages)]
+        if stages == 1:
+            self._entries, self._onward = [matrix.tocoo()], []
+        else:
+            by_row = matrix.tocsr()
+            rows = [by_row[stage::stages] for stage in range(stages)]
             self._entries = [rows[stage][:, stage::stages].tocoo() for stage in range(stages)]
             self._onward = [rows[stage][:, stage + 1 :: stages] for stage in range(stages - 1)]
 
