@@ -40,6 +40,15 @@ class Phases(NamedTuple):
         return np.linalg.solve(-self.generator.T, self.start)
 
 
+class Split(NamedTuple):
+    """A law without its largest jobs, whose probability and share of the work are given apart."""
+
+    smaller: "Shape"
+    """Its probabilities sum to less than 1, so only its transforms, knots and atoms mean anything."""
+    probability: float = 0.0
+    work: float = 0.0
+
+
 class Shape(ABC):
     """A law with mean 1. Solvers work on shapes, which makes every result independent of the time unit."""
 
@@ -89,6 +98,10 @@ class Shape(ABC):
     def phases(self) -> Phases | None:
         """The phase-type form, if there is one of modest size."""
         return None
+
+    def split(self, x: float) -> Split:
+        """Without such jobs from x on as are easily left out."""
+        return Split(self)
 
     @cached_property
     def nonzero(self) -> float:

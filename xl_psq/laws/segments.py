@@ -1,12 +1,13 @@
 """Laws whose distribution function is made of straight pieces and steps."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from xl_psq.laws.base import Shape
+from xl_psq.laws.base import Shape, Split
 from xl_psq.numerics import Array, Numbers
 from xl_psq.numerics.phi import exp_remainder, phi
 from xl_psq.numerics.tails import FUZZ, Atoms
@@ -20,7 +21,7 @@ class Segments(Shape):
 
     @cached_property
     def _columns(self) -> Array:
-        return np.array(self.parts).T
+        return np.reshape(self.parts, (-1, 3)).T
 
     def moment(self, k: float) -> float:
         probs, low, high = self._columns
@@ -80,6 +81,12 @@ class Segments(Shape):
             if wide.any():
                 values[-1] += across(np.outer(block, (high - low)[wide]), -np.expm1(-start[:, wide])) @ probs[wide]
         return np.concatenate(values).reshape(q.shape)
+
+    def split(self, x: float) -> Split:
+        probs, low, high = self._columns
+        is_large = low >= x * (1 - FUZZ)
+        smaller = Segments(tuple(itertools.compress(self.parts, ~is_large)))
+        return Split(smaller, float(probs @ is_large), float(probs @ (is_large * (low + high) / 2)))
 
     def sample(self, rng: np.random.Generator, count: int, biased: bool = False) -> Array:
         probs, low, high = self._columns

@@ -19,7 +19,6 @@ from xl_psq.errors import LimitError
 from xl_psq.laws.base import Phases, Shape
 from xl_psq.numerics import Array
 from xl_psq.numerics.laplace import Contour, by_octave, taper
-from xl_psq.numerics.tails import FUZZ, Atoms
 
 _EIGENVALUE_BUDGET = 300_000  # nodes times phases squared; beyond it the general method is quicker
 _NEGLIGIBLE = 36.0  # e^-36 is below rounding
@@ -75,13 +74,12 @@ class Transform:
     """The transform of S(x) for one load and law, at the nodes s of one contour."""
 
     def __init__(self, rho: float, shape: Shape, s: Array, largest: float = math.inf) -> None:
-        """If x will be at most `largest`, atoms from there on are left out of ψ.
+        """If x will be at most `largest`, larger jobs count in ψ as if they never ended.
 
-        D does not depend on where they lie, but each would put a corner into its bounded part.
+        D does not depend on their sizes, but each would cost time and put a corner into its bounded part.
         """
-        self._rho, self._shape, self._s = rho, shape, s
-        places, masses = shape.atoms
-        self._later = Atoms(*(part[places >= largest * (1 - FUZZ)] for part in (places, masses)))
+        self._rho, self._s = rho, s
+        self._smaller, self._endless, self._endless_work = shape.split(largest)
         phases = shape.phases
         found = _all_roots(rho, phases, s) if phases and len(s) * len(phases.rates) ** 2 <= _EIGENVALUE_BUDGET else None
         self._complete = found is not None
@@ -91,14 +89,12 @@ class Transform:
             found = root[:, None], slope[:, None]
         self._roots = found[0]
         # The growing root less s, which would cancel.
-        self._lag = rho * (shape.complement(self._roots[:, 0]) + self._left_out(self._roots[:, 0]))
+        self._lag = rho * (self._smaller.complement(self._roots[:, 0]) + self._endless)
         self._residues = (s[:, None] / self._roots) ** 2 / ((1 - rho) * found[1])
 
-    def _exponent(self, q: Array) -> Array:
-        return (1 - self._rho) * q + self._rho * (self._shape.remainder(q) - self._left_out(q))
-
-    def _left_out(self, q: Array) -> Array:
-        return np.exp(-q[..., None] * self._later.places) @ self._later.masses
+    def _exponent(self, q: Array, remainder: Array | None = None) -> Array:
+        remainder = self._smaller.remainder(q) if remainder is None else remainder
+        return (1 - self._rho + self._rho * self._endless_work) * q + self._rho * (remainder - self._endless)
 
     def complement(self, x: Array, copies: int) -> Array:
         """1 - E[exp(-s S(x))]^copies, with a row for each x, in rising order."""
@@ -164,9 +160,8 @@ class Transform:
         if not self._cornered or np.abs(centres).max() > _FARTHEST_WINDOW * len(s):
             centres = 0 * centres
         count = _BLOCK * (int(np.abs(centres).max() + width + 1) // _BLOCK + 1)
-        known = [_remainders(self._shape, contour.reach, first) for first in range(0, count, _BLOCK)]
-        nodes = contour.node(np.arange(count))
-        upper = (1 - self._rho) * nodes + self._rho * (np.concatenate(known) - self._left_out(nodes))
+        known = [_remainders(self._smaller, contour.reach, first) for first in range(0, count, _BLOCK)]
+        upper = self._exponent(contour.node(np.arange(count)), np.concatenate(known))
         rest = np.empty((len(x), len(s)), complex)
         for block in np.array_split(np.arange(len(s)), len(s) // _WINDOW_BLOCK + 1):
             low, high = centres[block].min(), centres[block].max()
@@ -182,7 +177,7 @@ class Transform:
 
     @property
     def _cornered(self) -> bool:
-        return len(self._shape.knots) + len(self._shape.atoms.places) > len(self._later.places)
+        return len(self._smaller.knots) + len(self._smaller.atoms.places) > 0
 
 
 def _sum_of_poles(weights: Array, poles: Array, points: Array) -> Array:
