@@ -9,8 +9,10 @@ import numpy as np
 
 from xl_psq.laws.base import Shape, Split
 from xl_psq.numerics import Array, Numbers
-from xl_psq.numerics.phi import exp_remainder, phi
+from xl_psq.numerics.phi import exp_differences, phi
 from xl_psq.numerics.tails import FUZZ, Atoms
+
+_IN_CACHE = 8000  # complex numbers in each of the arrays that are worked on together
 
 
 @dataclass(frozen=True)
@@ -61,26 +63,24 @@ class Segments(Shape):
         return np.where((x > low[part]) & (x <= high[part]), heights[part], 0.0)
 
     def complement(self, q: Array) -> Array:
-        return self._transform(q, lambda start: -np.expm1(-start), lambda span, drop: (1 - drop) * span * phi(2, -span))
+        return self._transform(q, 0, lambda span, drop: (1 - drop) * span * phi(2, -span))
 
     def remainder(self, q: Array) -> Array:
-        return self._transform(
-            q, exp_remainder, lambda span, drop: span * ((1 - drop) * span * phi(3, -span) + drop / 2)
-        )
+        return self._transform(q, 1, lambda span, drop: span * ((1 - drop) * span * phi(3, -span) + drop / 2))
 
-    def _transform(
-        self, q: Array, at_start: Callable[[Array], Array], across: Callable[[Array, Array], Array]
-    ) -> Array:
-        """Sum over the parts a term in q · low, and one in q · width and 1 - exp(-q · low)."""
+    def _transform(self, q: Array, difference: int, across: Callable[[Array, Array], Array]) -> Array:
+        """Sum over the parts one of the `exp_differences` at q · low, and a term in q · width and the first of them."""
         probs, low, high = self._columns
         wide = high > low
-        values = []
-        for block in np.array_split(q.ravel(), q.size * len(probs) // 30_000 + 1):
-            start = np.outer(block, low)
-            values.append(at_start(start) @ probs)
+        points, values = q.ravel(), np.empty(q.size, np.result_type(q, float))
+        count = _IN_CACHE // (len(probs) + 1)
+        for first in range(0, q.size, count):
+            block = slice(first, first + count)
+            at_start = exp_differences(points[block, None] * low)
+            values[block] = at_start[difference] @ probs
             if wide.any():
-                values[-1] += across(np.outer(block, (high - low)[wide]), -np.expm1(-start[:, wide])) @ probs[wide]
-        return np.concatenate(values).reshape(q.shape)
+                values[block] += across(points[block, None] * (high - low)[wide], at_start[0][:, wide]) @ probs[wide]
+        return values.reshape(q.shape)
 
     def split(self, x: float) -> Split:
         probs, low, high = self._columns

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from xl_psq.numerics import Numbers
+from xl_psq.numerics import Array, Numbers
 
 _INVERSE_FACTORIALS = [1 / math.factorial(n) for n in range(24)]
+_SMALL, _TERMS_IF_SMALL = 0.25, 11  # above it the difference loses two digits at most; below, these terms are exact
 
 
 def phi_series(order: int, z: Numbers, terms: int = 18) -> Numbers:
@@ -24,9 +25,9 @@ def phi(order: int, z: Numbers) -> Numbers:
     0.5
     """
     z = np.asarray(z) + 0.0
-    small = np.abs(z) < 0.25
+    small = np.abs(z) < _SMALL
     result = np.empty_like(z)
-    result[small] = phi_series(order, z[small], 11)
+    result[small] = phi_series(order, z[small], _TERMS_IF_SMALL)
     large = z[~small]
     inverse = 1 / large
     value = np.exp(large)
@@ -38,4 +39,15 @@ def phi(order: int, z: Numbers) -> Numbers:
 
 def exp_remainder(z: Numbers) -> Numbers:
     """e^-z - 1 + z."""
-    return z * (z * phi(2, -z))
+    return exp_differences(z)[1]
+
+
+def exp_differences(z: Numbers) -> tuple[Array, Array]:
+    """1 - e^-z, and what that falls short of z."""
+    z = np.asarray(z) + 0.0
+    small = np.abs(z) < _SMALL
+    drop = np.asarray(1 - np.exp(-z, where=~small, out=np.zeros_like(z)))
+    remainder, near = np.asarray(z - drop), z[small]
+    remainder[small] = series = near * (near * phi_series(2, -near, _TERMS_IF_SMALL))
+    drop[small] = near - series
+    return drop, remainder
