@@ -6,6 +6,7 @@ come from one Fourier transform. Otherwise they are listed by the number of such
 """
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -16,12 +17,14 @@ from xl_psq.mg1.transform import growth_root
 from xl_psq.numerics import Array, Numbers
 from xl_psq.numerics.tails import FUZZ, Atoms
 
+# Atoms past these limits stay in the Fourier series, which then needs more terms near them.
 _MAX_LATTICE = 1 << 16
 _MAX_ATOMS = 20_000
+_MAX_PAIRS = 20_000  # in one convolution
+_MAX_SERIES, _MOST_VISITORS = 12, 30  # numbers of companions that are followed off a lattice, and of visitors for each
+_LIGHT = 1e-11  # a tenth of the finest accuracy of a tail with atoms
+_WORTH_A_VISITOR = 1e-8  # after lighter atoms, those with one more visitor are too light to matter
 _LARGEST_LOG = 600  # of a power that does not overflow
-_MAX_PAIRS = 20_000
-_MAX_SERIES = 12
-_LIGHT = 1e-11
 
 
 def companions(rho: float, shape: Shape, x: Numbers, copies: int, count: Numbers) -> Numbers:
@@ -51,12 +54,10 @@ def sojourn_atoms(
     step = lattice_step(sizes, max(room, x))
     if step is None:
         alone = companions(rho, shape, x, copies, counts)
-        found = [Atoms((copies + counts) * x, alone)]
+        likeliest = np.argsort(-alone)[:_MAX_SERIES]
         terms = _erlang_terms(rho * shape.nonzero, Atoms(sizes, rates), x)
-        for i in np.argsort(-alone)[:_MAX_SERIES]:
-            work, factors = _few_visitors(terms, copies + counts[i], alone[i])
-            found.append(Atoms((copies + counts[i]) * x + work, alone[i] * factors))
-        return _heaviest(found, horizon)
+        visited = _few_visitors(terms, copies + counts[likeliest], alone[likeliest], x)
+        return _heaviest([Atoms((copies + counts) * x, alone), *visited], horizon)
 
     points = scipy.fft.next_fast_len(3 * int(max(room, x) / step + 2), real=True)
     s = (21 + 2j * math.pi * np.arange(points // 2 + 1)) / (points * step)
@@ -84,47 +85,50 @@ def _heaviest(parts: list[Atoms], horizon: float) -> Atoms:
     return Atoms(places[index], masses[index])
 
 
-def _convolved(pairs: list[tuple[float, Atoms, Atoms]]) -> Atoms:
-    """A weighted sum of convolutions, with equal places merged."""
-    places, masses = _joined(
-        [
-            Atoms(np.add.outer(a.places, b.places).ravel(), weight * np.outer(a.masses, b.masses).ravel())
-            for weight, a, b in pairs
-        ]
-    )
+def _convolved(pairs: list[tuple[Atoms, Atoms]]) -> Atoms:
+    """A sum of convolutions, with equal places merged. The second of each pair has a row of masses for each case."""
+    places = np.concatenate([np.add.outer(a.places, b.places).ravel() for a, b in pairs])
+    masses = np.hstack([(a.masses[:, None] * b.masses[:, None]).reshape(len(b.masses), -1) for a, b in pairs])
     order = np.argsort(places)
-    firsts = np.flatnonzero(np.diff(places[order], prepend=-1) > FUZZ / 10 * places[order])
-    return Atoms(places[order][firsts], np.add.reduceat(masses[order], firsts))
+    places = places[order]
+    firsts = np.flatnonzero(np.diff(places, prepend=-1) > FUZZ / 10 * places)
+    return Atoms(places[firsts], np.add.reduceat(masses.take(order, axis=1), firsts, axis=1))
 
 
-def _erlang_terms(rate: float, arrivals: Atoms, x: float) -> list[Atoms]:
-    """The terms of exp(-(rate + s) x) w(x) (see `_visitors`) with 0, 1, 2, ... visitors, as far as they are few
-    enough.
-    """
+def _erlang_terms(rate: float, arrivals: Atoms, x: float) -> Iterator[Atoms]:
+    """The terms of exp(-(rate + s) x) w(x) (see `_visitors`) with 1, 2, ... visitors, as far as they are few enough."""
     work = Atoms(np.zeros(1), np.ones(1))
-    terms = [work]
-    while len(terms) < 30 and len(work.places) * len(arrivals.places) <= _MAX_PAIRS:
+    for count in range(1, _MOST_VISITORS):
+        if len(work.places) * len(arrivals.places) > _MAX_PAIRS or count * math.log(x) > _LARGEST_LOG:
+            return
         if len(work.places):
-            places, masses = _convolved([(1 / len(terms), work, arrivals)])
+            places, (masses,) = _convolved([(work, Atoms(arrivals.places, arrivals.masses[None] / count))])
             work = Atoms(places[places < x], masses[places < x])
-        if len(terms) * math.log(x) > _LARGEST_LOG:
-            break
-        terms.append(Atoms(work.places, work.masses * (work.places - x) ** len(terms) * np.exp(-rate * work.places)))
-    return terms
+        yield Atoms(work.places, work.masses * (work.places - x) ** count * np.exp(-rate * work.places))
 
 
-def _few_visitors(terms: list[Atoms], hosts: int, scale: float) -> Atoms:
-    """The series of `terms` to the power -hosts, less its leading 1, for as many visitors as matter at this scale."""
-    powers = terms[:1]
-    for n in range(1, len(terms)):
-        pairs = [((j * (1 - hosts) - n) / n, terms[j], powers[n - j]) for j in range(1, n + 1)]
+def _few_visitors(terms: Iterator[Atoms], hosts: Array, alone: Array, x: float) -> Iterator[Atoms]:
+    """The atoms with 1, 2, ... visitors, for each number of `hosts` and its chance to be left `alone`.
+
+    They are the series of `terms` to the power -hosts, by Miller's recurrence.
+    """
+    known, powers = [], [Atoms(np.zeros(1), alone[:, None])]
+    for n, term in enumerate(terms, 1):
+        known.append(term)
+        heaviest = powers[-1].masses.max(axis=1)
+        live = (heaviest > _WORTH_A_VISITOR) & (heaviest < 1)  # a larger one is lost to cancellation
         if (
-            sum(len(a.places) * len(b.places) for _, a, b in pairs) > _MAX_PAIRS
-            or not 1e-8 < scale * powers[-1].masses.max() < 1
+            not live.any()
+            or sum(len(a.places) * len(b.places) for a, b in zip(known, powers[::-1], strict=True)) > _MAX_PAIRS
         ):
-            break
+            return
+        hosts, powers = hosts[live], [Atoms(places, masses[live]) for places, masses in powers]
+        pairs = [
+            (known[j - 1], Atoms(places, masses * (j * (1 - hosts[:, None]) - n) / n))
+            for j, (places, masses) in enumerate(reversed(powers), 1)
+        ]
         powers.append(_convolved(pairs))
-    return _joined(powers[1:])
+        yield Atoms(np.add.outer(hosts * x, powers[-1].places).ravel(), powers[-1].masses.ravel())
 
 
 def lattice_step(sizes: Array, span: float) -> float | None:
