@@ -33,6 +33,13 @@ def most_slowdown(rho: float, copies: int, rarity: float) -> float:
     return copies + (copies + math.sqrt(2 * copies * rarity) + rarity) / -math.log(rho)
 
 
+def _least_variance(rho: float, shape: Shape, x: float) -> float:
+    """A quick lower bound for S(x): the FCFS waiting time exceeds u at least if one of its terms does."""
+    waits = x * np.geomspace(1e-3, 1, 12)
+    longer = rho * shape.excess_tail(waits)
+    return float((waits * (2 * x - waits) * longer / (1 - rho + longer)).max()) / (1 - rho) ** 2
+
+
 @lru_cache(maxsize=8)
 def _transform(rho: float, shape: Shape, x: float, contour: Contour) -> Transform:
     return Transform(rho, shape, contour.nodes, largest=x)
@@ -128,8 +135,7 @@ class GivenDemand(_Part):
         self._like_x = float(shape.tail(x / _LIKE))
         # S(x) is infinitely divisible with positive jumps, so its lower tail is lighter than a normal one.
         widest = (self._mean - self.origin) / (2 * _NEVER)
-        by_companions = x * math.sqrt(copies * rho * float(shape.excess_tail(x)) / (1 - rho))  # a quick lower bound
-        if by_companions < widest and self._deviation < widest:
+        if math.sqrt(copies * _least_variance(rho, shape, x)) < widest and self._deviation < widest:
             self.origin, self.start = self._mean - _NEVER * self._deviation * np.array([2, 1])
         # A size not far below x would give two terms steps that cancel only in their sum.
         places = shape.atoms.places
