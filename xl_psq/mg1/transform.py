@@ -19,6 +19,7 @@ from xl_psq.errors import LimitError
 from xl_psq.laws.base import Phases, Shape
 from xl_psq.numerics import Array
 from xl_psq.numerics.laplace import Contour, by_octave, taper
+from xl_psq.numerics.series import sum_of_poles
 
 _EIGENVALUE_BUDGET = 300_000  # nodes times phases squared; beyond it the general method is quicker
 _NEGLIGIBLE = 36.0  # e^-36 is below rounding
@@ -36,7 +37,6 @@ _OUTER_TERMS_AN_INNER = 8  # the inner series need only resolve the law's corner
 _CLEAR = 0.4  # a pole this far from a node, in units of one over the reach, costs no digit
 _FARTHEST_WINDOW = 16  # times the number of nodes s; the spectrum has died out before a window further off
 _WINDOW_BLOCK = 160  # nodes s that share a window: about its own width, so that sharing at most doubles it
-_IN_CACHE = 16_000  # complex numbers that stay in the processor's cache
 _POLISH = 1e-3  # a longer Newton step means that two roots nearly coincide, and would spoil both
 _DISTINCT = 1e-10  # if the residues sum to D(0, s) this closely, the roots were told apart
 
@@ -164,14 +164,12 @@ class Transform:
         upper = self._exponent(contour.node(np.arange(count)), np.concatenate(known))
         rest = np.empty((len(x), len(s)), complex)
         for block in np.array_split(np.arange(len(s)), len(s) // _WINDOW_BLOCK + 1):
-            low, high = centres[block].min(), centres[block].max()
-            k = np.union1d(np.arange(-width, width + 1), np.arange(int(low) - width, int(high) + width + 1))
-            window = 1 - (1 - taper(np.abs(k) / width)) * (1 - taper(np.abs(k - np.clip(k, low, high)) / width))
+            k, window = _windows(width, int(centres[block].min()), int(centres[block].max()))
             q, exponent = contour.node(k), upper[np.abs(k)]
             exponent = np.where(k < 0, exponent.conj(), exponent)
-            waves = np.exp(np.outer(x, q)) * (window / contour.period)
-            whole = _sum_of_poles(waves * (exponent / q / ((1 - self._rho) * q)), exponent, s[block])
-            pole = _sum_of_poles(waves, q, root[block])
+            waves = contour.waves(x, k) * (window / contour.period)
+            whole = sum_of_poles(waves * (exponent / q / ((1 - self._rho) * q)), exponent, s[block])
+            pole = sum_of_poles(waves, q, root[block])
             rest[:, block] = (waves @ (1 / q))[:, None] + whole * s[block] - pole * self._residues[block, 0]
         return rest
 
@@ -180,13 +178,18 @@ class Transform:
         return len(self._smaller.knots) + len(self._smaller.atoms.places) > 0
 
 
-def _sum_of_poles(weights: Array, poles: Array, points: Array) -> Array:
-    """Σ weight / (pole - point), for each row of weights and each point."""
-    total, count = np.zeros((len(weights), len(points)), complex), _IN_CACHE // len(points)
-    for first in range(0, len(poles), count):
-        distances = poles[first : first + count, None] - points
-        total += weights[:, first : first + count] @ np.reciprocal(distances, out=distances)
-    return total
+@lru_cache(maxsize=256)
+def _windows(width: int, low: int, high: int) -> tuple[Array, Array]:
+    """Indices and weights that pass the frequency 0 and those from `low` to `high`, and fall off over `width`."""
+    first, last = low - width, high + width
+    k = np.r_[-width : min(first, width + 1), first : last + 1]
+    stopped = 1 - _slope(width)
+    return k, 1 - stopped.take(np.abs(k), mode="clip") * stopped.take(np.abs(k - k.clip(low, high)), mode="clip")
+
+
+@lru_cache(maxsize=8)
+def _slope(width: int) -> Array:
+    return taper(np.arange(width + 2) / width)
 
 
 @lru_cache(maxsize=4096)

@@ -15,9 +15,11 @@ import scipy
 
 from xl_psq.errors import LimitError
 from xl_psq.numerics import Array, Numbers
+from xl_psq.numerics.series import powers
 
 _DAMPING = 8.5  # times the reach: rounding is amplified by e^8.5, aliasing is cut by e^(-8.5 stretch)
 _NARROWER = 0.8
+_STRIDE = 32  # about the root of the usual number of waves
 _JUMP_FACTOR = 7.5  # at a jump, the error is π / (2 ln(1 / 0.8)) times the change
 
 
@@ -71,6 +73,13 @@ class Contour:
         """How much an error in a density's transform at each node moves its tail, beside one at the first."""
         return taper(np.arange(self.terms + 1) / self.terms) * np.abs(self.nodes[0] / self.nodes)
 
+    def waves(self, t: Array, indices: Array) -> Array:
+        """exp(t · node) for each t and each of these rising indices, as products of a few exponentials."""
+        coarse, fine = np.divmod(indices, _STRIDE)
+        strides = self.node(_STRIDE * np.arange(coarse[0], coarse[-1] + 1))
+        steps = 1j * self.spacing * np.arange(_STRIDE)
+        return np.exp(np.outer(t, strides))[:, coarse - coarse[0]] * np.exp(np.outer(t, steps))[:, fine]
+
     def invert(self, transform: Array, t: Numbers) -> tuple[Numbers, Numbers]:
         """The function at `t`, and its error, from its transform at the nodes (the first axis)."""
         waves = np.exp(np.multiply.outer(t, self.nodes)) * (2 / self.period)
@@ -91,20 +100,10 @@ class Contour:
     def transform_of_atoms(self, places: Array, masses: Array) -> Array:
         """Sum mass · exp(-node · place) at every node, as one matrix product."""
         block = math.isqrt(self.terms) + 1
-        coarse = _powers(masses * np.exp(-self.nodes[0].real * places), -block * self.spacing * places, block)
-        fine = _powers(np.ones(len(places)), -self.spacing * places, block)
+        turns = np.exp(-1j * self.spacing * places)
+        fine = powers(np.ones(len(places)), turns, block)
+        coarse = powers(masses * np.exp(-self.nodes[0].real * places), fine[-1] * turns, block)
         return (coarse @ fine.T).ravel()[: self.terms + 1]
-
-
-def _powers(first: Array, angles: Array, count: int) -> Array:
-    """Row k is first · exp(ik · angles). Each exponential doubles the rows, so rounding hardly builds up."""
-    rows, done = np.empty((count, len(first)), complex), 1
-    rows[0] = first
-    while done < count:
-        more = min(done, count - done)
-        np.multiply(rows[:more], np.exp(1j * done * angles), out=rows[done : done + more])
-        done += more
-    return rows
 
 
 def octave(t: float) -> float:
