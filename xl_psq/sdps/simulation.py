@@ -38,13 +38,15 @@ class Estimate(NamedTuple):
 
 class Paths(NamedTuple):
     """For each tagged job: its sojourn time, and how many other jobs it met. Then the parts of those two that came
-    with fewer others present than the rule's threshold.
+    with fewer others present than the rule's threshold. Last, how many were present at its start and at its end.
     """
 
     times: Array
     met: Array
     calm_times: Array
     calm_met: Array
+    first: Array
+    last: Array
 
 
 def simulate(
@@ -130,8 +132,8 @@ def run_queues(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.r
     residuals = shape.sample(rng, present.sum(), biased=True) * rng.random(present.sum())
     leaves[np.arange(leaves.shape[1]) < present[:, None]] = residuals
     job, clock = np.arange(len(sizes)), np.zeros(len(sizes))
-    sums = np.array(Paths(clock, present, clock, np.minimum(present, rule.threshold)))  # of the jobs still running
-    finished = np.empty_like(sums)
+    sums = np.array([clock, present, clock, np.minimum(present, rule.threshold)])  # as in `Paths`, of running jobs
+    finished, at_start, at_end = np.empty_like(sums), present, present.copy()
     while len(job):
         if present.max() == leaves.shape[1]:
             leaves = np.pad(leaves, ((0, 0), (0, 4 + leaves.shape[1] // 4)), constant_values=np.inf)
@@ -151,11 +153,13 @@ def run_queues(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.r
         slots[first[go]] = slots[last]
         slots[last] = np.inf
         present = present + comes - goes
-        for total, more in zip(sums, Paths(passed, comes, passed * is_calm, comes & is_calm), strict=True):
+        for total, more in zip(sums, (passed, comes, passed * is_calm, comes & is_calm), strict=True):
             total += more
         if len(come) + len(go) <= _STILL_RUNNING * len(job):
             on = np.flatnonzero(running)
-            finished[:, job[~running]] = sums[:, ~running]
+            over = np.flatnonzero(~running)
+            finished[:, job[over]], at_end[job[over]] = sums.take(over, axis=1), present[over]
             job, clock, sizes, present, sums = job[on], clock[on], sizes[on], present[on], sums.take(on, axis=1)
             leaves = leaves[:, : present.max(initial=0) + 4].take(on, axis=0)
-    return Paths(*finished)
+    times, met, calm_times, calm_met = finished
+    return Paths(times, met, calm_times, calm_met, at_start, at_end)

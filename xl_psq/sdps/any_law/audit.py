@@ -1,35 +1,26 @@
-"""A seeded simulation that bounds the tail where few jobs meet and the law has steps. See docs/any-law.md, "Steps".
-
-What is simulated is a stand-in: a queue with a raised load, so that rare delays are common, and with rounded
-parameters, so that the steps of a search share it. Each job is then weighted by its likelihood ratio.
-"""
+"""A seeded simulation that bounds the tail where few jobs meet and the law has steps. See docs/any-law.md, "Steps"."""
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from xl_psq.laws.base import Shape
 from xl_psq.numerics import Array
 from xl_psq.numerics.tails import FUZZ
 from xl_psq.sdps.any_law.queue import Queue
+from xl_psq.sdps.any_law.stand_in import MOST_BATCHES, StandIn, batch, batch_size, stand_in_for, weighted
 from xl_psq.sdps.occupancy import occupancy
-from xl_psq.sdps.simulation import Paths, run_queues
+from xl_psq.sdps.simulation import Paths
 
 _SCORE = 2.6  # standard errors either side, for 99%
-_BATCH = 15_000  # jobs whose queues stay in the processor's cache
-_FEWEST_BATCHES, _MOST_BATCHES = 2, 80  # with fewer the bounds are too wide to help; more take long to weight
-_SECONDS = 1.4  # of estimated work, at most
-_AN_EVENT, _A_RIVAL, _A_PASS = 1e-7, 1e-8, 6e-5  # measured seconds; an event takes longer for each job present
+_SECONDS = 0.6  # of estimated work, at most; a search for a capacity may need two audits
+_FEWEST_BATCHES, _FEWEST_JOBS = 2, 4000  # of which the work must allow so many, or the bounds are too wide to help
 _LOOKS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)  # shares of the work; each look is a chance to stop by luck
-_TILT = 0.65  # how much of the way to the tail the raised load takes a job; all of it makes the weights erratic
-_REACH = 1.15  # times the time: longer jobs are not followed to their end
-_LOADS_AN_OCTAVE = 4  # of the odds of the utilisation; rounding then moves the load by less than the tilt does
-_CUTS_AN_OCTAVE = 2  # of the longest demand that is followed
 _BIN, _BINS_EITHER_SIDE = 1e-4, 7000  # relative width of the times that are counted together, over two octaves
+_UNSEEN = 2  # jobs that would have surprised the controls, but may have been missed
+_RARITY = 25.0  # counts less likely than e to minus this add nothing to a control's mean
+_CONTROLS = 2
 
 
 class Band(NamedTuple):
@@ -54,90 +45,84 @@ class Band(NamedTuple):
         return float(times[earliest]), float(times[latest + 1])
 
 
-class _StandIn(NamedTuple):
-    queue: Queue
-    longest: float
-    """Jobs with a longer demand are left out."""
-    favours_long: bool
-    """Whether demands are drawn in proportion to their size."""
-
-
 def bands(queue: Queue, time: float, tail: float, effort: float = 1.0) -> Iterator[Band]:
     """Ever narrower bounds near `time`, where the tail is about `tail`, until this share of the work is used up."""
-    stand_in = _stand_in(queue, time, tail)
-    affordable = min(int(effort * _SECONDS / _seconds_a_batch(stand_in)), _MOST_BATCHES)
-    if affordable < _FEWEST_BATCHES:
+    stand_in = stand_in_for(queue, time, tail)
+    jobs, seconds = batch_size(stand_in, _SECONDS / _FEWEST_BATCHES)
+    if jobs < _FEWEST_JOBS:
         return
-    certain = float(queue.demand.tail(stand_in.longest))
-    edges = time * np.exp(_BIN * np.arange(-_BINS_EITHER_SIDE, _BINS_EITHER_SIDE + 1))
-    sums = np.zeros((2, len(edges) + 1))  # of the weights and their squares, up to each edge from the one before
-    looks = {max(math.ceil(share * affordable), _FEWEST_BATCHES) for share in _LOOKS}
+    affordable = min(max(int(effort * _SECONDS / seconds + 1e-9), 1), MOST_BATCHES)
+    looks = {math.ceil(share * affordable) for share in _LOOKS}
+    tally = _Tally(queue, stand_in, time, queue.demand.quantile(1 - tail))
     for done in range(1, affordable + 1):
-        times, weights = _weighted(queue, stand_in, *_batch(stand_in, done))
-        above_time = np.ceil((np.log(times / time) - 1e3 * FUZZ) / _BIN)
-        bins = np.clip(above_time + _BINS_EITHER_SIDE, 0, len(edges)).astype(int)
-        sums += [np.bincount(bins, weights**k, len(edges) + 1) for k in (1, 2)]
+        tally.add(*batch(stand_in, jobs, done))
         if done in looks:
-            count = done * _BATCH
-            mean, square = np.cumsum(sums[:, :0:-1], axis=1)[:, ::-1] / count
-            error = _SCORE * np.sqrt(np.maximum(square - mean**2, 0) / count)
-            yield Band(edges, certain + mean - error, certain + mean + error, done / affordable)
+            yield Band(tally.edges, *tally.bounds(done * jobs), done / affordable)
 
 
-def _stand_in(queue: Queue, time: float, tail: float) -> _StandIn:
-    load, rule, shape, demand = queue
-    size = demand.quantile(1 - tail)
-    rarity = max(-scipy.special.ndtri(min(tail / demand.tail(size / _REACH), 0.5)), 0)
-    jobs_met = 1 + load * occupancy(load, rule).mean_slowdown * (1 + size)
-    tilt = _TILT * rarity * _evenness(shape, size) / math.sqrt(jobs_met)
-    raised = min(load * math.exp(tilt), (load + rule.capacity) / 2)
-    odds = 2 ** (round(_LOADS_AN_OCTAVE * math.log2(raised / (rule.capacity - raised))) / _LOADS_AN_OCTAVE)
-    longest = 2 ** (math.ceil(_CUTS_AN_OCTAVE * math.log2(_REACH * time / queue.least_slowdown)) / _CUTS_AN_OCTAVE)
-    if demand.tail(longest) == demand.tail(longest / _REACH):  # a cut anywhere in a gap leaves the same jobs
-        longest = min(longest, demand.quantile(1 - float(demand.tail(longest))) * (1 + 1e3 * FUZZ))
-    rule = rule.rounded()
-    return _StandIn(queue._replace(load=rule.capacity * odds / (1 + odds), rule=rule), longest, tail < 0.5)
+class _Tally:
+    """Sums over the simulated jobs, from which the tail follows by regression on two controls with known means.
 
-
-def _evenness(shape: Shape, demand: float) -> float:
-    """The correlation of the number of jobs met with the delay that they cause.
-
-    Where a few long jobs make the delay, more arrivals hardly help, and only make the weights erratic.
+    One is whether the job would be late if the queue stayed as at its start, or as at its end. That explains a short
+    job's time. The other is its average slowdown, which explains much of a long job's.
     """
-    edges = np.r_[0, demand * np.geomspace(1e-6, 1, 60)]
-    chances = -np.diff(np.append(shape.tail(edges), 0))  # of the sizes, with the longer ones cut to the demand
-    return float(chances @ edges / math.sqrt(chances @ edges**2)) if chances[1:].any() else 1.0
 
+    def __init__(self, queue: Queue, stand_in: StandIn, time: float, size: float) -> None:
+        """Demands near `size` decide the tail."""
+        self._queue, self._stand_in, self._time = queue, stand_in, time
+        self._deadline, self._size = time * (1 + _BIN / 2), max(size, FUZZ * time)  # clear of an atom at the time
+        self.edges = time * np.exp(_BIN * np.arange(-_BINS_EITHER_SIDE, _BINS_EITHER_SIDE + 1))
+        # Up to each edge from the one before: the weights, their squares, and their products with each control.
+        self._binned = np.zeros((2 + _CONTROLS, len(self.edges) + 1))
+        self._control_sums, self._control_products = np.zeros(_CONTROLS), np.zeros((_CONTROLS, _CONTROLS))
+        self._left_out = float(queue.demand.tail(stand_in.longest))
+        self._known_means = np.array([2 * self._frozen_chance(), 0.0])
 
-def _demands(stand_in: _StandIn, rng: np.random.Generator) -> Array:
-    """Of one batch, less those that are too long."""
-    demand = stand_in.queue.demand
-    sizes = demand.mean * demand.shape.sample(rng, _BATCH, biased=stand_in.favours_long)
-    return sizes[(sizes > 0) & (sizes <= stand_in.longest)]
+    def _frozen_chance(self) -> float:
+        """That a job is of the kind that is counted, if the queue never changes."""
+        load, rule, _, demand = self._queue
+        counts = occupancy(load, rule)
+        first, last = counts.likely_counts(_RARITY)
+        others = np.arange(first, last + 1)
+        late = np.maximum(demand.tail(self._deadline / rule.slowdown(others)), self._left_out)
+        counted = late - self._left_out if self._stand_in.counts_late else demand.shape.nonzero - late
+        return float(np.exp(counts.log_probability(others)) @ counted)
 
+    def _controls(self, sizes: Array, paths: Paths, weights: Array) -> Array:
+        stand_in, slowdown = self._stand_in, self._queue.rule.slowdown
+        frozen = sum(
+            (sizes * slowdown(others) > self._deadline) == stand_in.counts_late for others in (paths.first, paths.last)
+        )
+        surprise = paths.times / sizes - occupancy(*stand_in.queue[:2]).mean_slowdown  # in the stand-in itself
+        nearness = np.minimum(sizes / self._size, self._size / sizes)
+        return np.array([weights * frozen, stand_in.demand_weights(sizes) * nearness * surprise])
 
-@lru_cache(maxsize=8)
-def _seconds_a_batch(stand_in: _StandIn) -> float:
-    load, rule, _, _ = stand_in.queue
-    crowd = load * occupancy(load, rule).mean_slowdown
-    events = 2 + crowd * (0.5 + 2 * _demands(stand_in, np.random.default_rng(0)))
-    return float(events.sum() * (_AN_EVENT + _A_RIVAL * crowd) + 2 * events.max(initial=1) * _A_PASS)
+    def add(self, sizes: Array, paths: Paths) -> None:
+        times, weights = weighted(self._queue, self._stand_in, sizes, paths)
+        controls = self._controls(sizes, paths, weights)
+        above_time = np.ceil((np.log(times / self._time) - 1e3 * FUZZ) / _BIN)
+        bins = np.clip(above_time + _BINS_EITHER_SIDE, 0, len(self.edges)).astype(int)
+        for sums, factor in zip(self._binned, (1, weights, *controls), strict=True):
+            sums += np.bincount(bins, weights * factor, len(sums))
+        self._control_sums += controls.sum(axis=1)
+        self._control_products += controls @ controls.T
 
-
-@lru_cache(maxsize=_MOST_BATCHES)
-def _batch(stand_in: _StandIn, number: int) -> tuple[Array, Paths]:
-    rng = np.random.default_rng(number)
-    sizes = _demands(stand_in, rng)
-    return sizes, run_queues(*stand_in.queue[:3], sizes, rng) if len(sizes) else Paths(sizes, sizes, sizes, sizes)
-
-
-def _weighted(queue: Queue, stand_in: _StandIn, sizes: Array, paths: Paths) -> tuple[Array, Array]:
-    """The time that each of the stand-in's paths takes in the true queue, and how much likelier it is there."""
-    other = stand_in.queue
-    slower = other.rule.capacity / queue.rule.capacity  # from the threshold on, for service and arrivals alike
-    times = paths.calm_times + slower * (paths.times - paths.calm_times)
-    true_empty, other_empty = (occupancy(*each[:2]).log_probability(np.array(0)) for each in (queue, other))
-    arrivals = paths.met * math.log(queue.load / other.load) + (paths.met - paths.calm_met) * math.log(slower)
-    no_others = other.load * paths.times - queue.load * times
-    weights = np.exp(true_empty - other_empty + arrivals + no_others)
-    return times, weights * queue.demand.mean / sizes if stand_in.favours_long else weights
+    def bounds(self, jobs: int) -> tuple[Array, Array]:
+        """On the tail at each edge, after so many jobs were drawn."""
+        if self._stand_in.counts_late:
+            moments = np.cumsum(self._binned[:, :0:-1], axis=1)[:, ::-1] / jobs
+        else:
+            moments = np.cumsum(self._binned[:, :-1], axis=1) / jobs
+        mean, square, control_means = moments[0], moments[1], self._control_sums / jobs
+        covariances = moments[2:] - np.outer(control_means, mean)
+        among_controls = self._control_products / jobs - np.outer(control_means, control_means)
+        scales = np.sqrt(np.diag(self._control_products) / jobs).clip(1e-150)[:, None]
+        slopes = np.linalg.pinv(among_controls / scales / scales.T, 1e-9) @ (covariances / scales) / scales
+        counted = mean + (self._known_means - control_means) @ slopes
+        unexplained = np.maximum(square - mean**2 - (slopes * covariances).sum(axis=0), 0)
+        usual_weight = square / mean.clip(1e-300)
+        if len(seen := usual_weight[mean > 0]):  # beyond the most extreme job, others like it may have been missed
+            usual_weight[mean <= 0] = seen[-1 if self._stand_in.counts_late else 0]
+        error = _SCORE * np.sqrt(unexplained / jobs + _UNSEEN * (usual_weight / jobs) ** 2)
+        tail = self._left_out + counted if self._stand_in.counts_late else self._queue.demand.shape.nonzero - counted
+        return tail - error, tail + error
