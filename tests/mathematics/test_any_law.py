@@ -182,6 +182,30 @@ def test_a_stand_in_bounds_the_true_queue(load, share, x):
     assert 0.7 * exact < low <= exact <= high < 1.3 * exact
 
 
+@pytest.mark.parametrize(
+    ("rho", "text", "x", "p", "width"),
+    [
+        (0.95, "det(1)", None, 0.21, 0.02),  # a lowered load, and the jobs in time
+        (0.9, "discrete([0 1 20], [0.3 0.6 0.1])", None, 0.51, 0.01),  # the same at the true load, with empty jobs
+        (0.7, "uniform(0, 2)", 0.01, 0.91, 0.01),  # the queue hardly changes, so the control is almost the answer
+        (0.2, "discrete([0.05 2 500], [0.8 0.196 0.004])", 60, 0.999, 0.1),  # more of the long jobs alone
+        (0.1, "pareto(1, 1.5)", 30, 0.999, 0.15),
+    ],
+)
+def test_an_audit_holds_the_exact_tail_closely(rho, text, x, p, width):
+    time = 1.003 * mg1.percentile(rho, text, p, x)
+    exact, mean = mg1.tail(rho, text, time, x), law(text).mean
+    *_, band = audit.bands(queue(rho, 1, text, x), time / mean, 1 - p)
+    low, high = band.tail(time / mean)
+    assert (1 - width) * exact < low <= exact <= high < (1 + width) * exact
+
+
+def test_an_audit_does_not_rule_out_what_it_has_not_seen():
+    band = next(audit.bands(queue(0.1, 1, "det(1)", None), 4.0, 0.001))
+    assert band.low[-1] < mg1.tail(0.1, "det(1)", band.times[-1]) < band.high[-1]
+    assert band.high.min() > 0
+
+
 def test_a_percentile_between_two_peaks():
     """Each job of 500 that is present adds a peak, which low degrees all blur alike."""
     text = "discrete([0.05 2 500], [0.8 0.196 0.004])"

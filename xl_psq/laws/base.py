@@ -108,6 +108,10 @@ class Shape(ABC):
         """P(X > 0)."""
         return float(self.tail(0.0))
 
+    def work_beyond(self, x: float) -> float:
+        """The share of the work that jobs longer than x bring."""
+        return float(self.excess_tail(x) + x * self.tail(x))
+
     def quantile(self, p: float) -> float:
         """The least x with P(X <= x) >= p, or 0 if that is too small to calculate with."""
         return _quantile(self, p)

@@ -24,6 +24,7 @@ CONFIDENCE = 0.95
 _MAX_WORK = 1e11  # slots scanned, about a minute
 _STEP_COST = 60_000  # one pass of the event loop, in slots
 _EVENT_COST = 150
+_SPARE_DRAWS = 200  # so that thinning seldom leaves too few
 _BLOCK_SLOTS = 4_000_000
 _STILL_RUNNING = 0.8  # share of the rows below which dropping the finished ones pays
 
@@ -36,15 +37,42 @@ class Estimate(NamedTuple):
     high: float | None
 
 
+class Others(NamedTuple):
+    """The jobs that a tagged one meets. Those longer than `long_from` come `boost` times as often as in their law."""
+
+    shape: Shape
+    long_from: float = math.inf
+    boost: float = 1.0
+
+    @property
+    def rate(self) -> float:
+        """Of arrivals, over that without the boost."""
+        return 1.0 if self.boost == 1 else 1 + (self.boost - 1) * float(self.shape.tail(self.long_from))
+
+    @property
+    def work(self) -> float:
+        """Likewise."""
+        return 1.0 if self.boost == 1 else 1 + (self.boost - 1) * self.shape.work_beyond(self.long_from)
+
+    def sample(self, rng: np.random.Generator, count: int, biased: bool = False) -> Array:
+        if self.boost == 1 or not count:
+            return self.shape.sample(rng, count, biased)
+        sizes = self.shape.sample(rng, math.ceil(self.boost * count) + _SPARE_DRAWS, biased)
+        kept = sizes[(sizes > self.long_from) | (self.boost * rng.random(len(sizes)) < 1)][:count]
+        return np.concatenate([kept, self.sample(rng, count - len(kept), biased)])
+
+
 class Paths(NamedTuple):
     """For each tagged job: its sojourn time, and how many other jobs it met. Then the parts of those two that came
-    with fewer others present than the rule's threshold. Last, how many were present at its start and at its end.
+    with fewer others present than the rule's threshold. Last, how many of those it met were long, and how many
+    were present at its start and at its end.
     """
 
     times: Array
     met: Array
     calm_times: Array
     calm_met: Array
+    long_met: Array
     first: Array
     last: Array
 
@@ -91,7 +119,7 @@ def sample_sojourns(
         "This simulation would take minutes; use fewer jobs, a smaller x or a lower load.",
         LimitError,
     )
-    times = [run_queues(load, rule, service.shape, block, rng).times for block in blocks]
+    times = [run_queues(load, rule, Others(service.shape), block, rng).times for block in blocks]
     return sizes * service.mean, np.concatenate(times) * service.mean
 
 
@@ -125,13 +153,14 @@ def _ratio(top: Array, bottom: Array) -> Estimate:
     return Estimate(value, max(value - error * below, 0.0), value + error * above)
 
 
-def run_queues(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.random.Generator) -> Paths:
+def run_queues(load: float, rule: Sharing, others: Others, sizes: Array, rng: np.random.Generator) -> Paths:
     """`leaves` holds when each other job leaves, packed to the left of its row."""
-    present = occupancy(load, rule).sample(rng, len(sizes))
+    present, rate = occupancy(load * others.work, rule).sample(rng, len(sizes)), load * others.rate
     leaves = np.full((len(sizes), present.max() + 4), np.inf)
-    residuals = shape.sample(rng, present.sum(), biased=True) * rng.random(present.sum())
-    leaves[np.arange(leaves.shape[1]) < present[:, None]] = residuals
+    theirs = others.sample(rng, present.sum(), biased=True)
+    leaves[np.arange(leaves.shape[1]) < present[:, None]] = theirs * rng.random(len(theirs))
     job, clock = np.arange(len(sizes)), np.zeros(len(sizes))
+    long_met = np.bincount(np.repeat(job, present)[theirs > others.long_from], minlength=len(job))
     sums = np.array([clock, present, clock, np.minimum(present, rule.threshold)])  # as in `Paths`, of running jobs
     finished, at_start, at_end = np.empty_like(sums), present, present.copy()
     while len(job):
@@ -140,7 +169,7 @@ def run_queues(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.r
         slots, rows = leaves.reshape(-1), np.arange(0, leaves.size, leaves.shape[1])  # flat indices are quicker
         first = rows + leaves.argmin(axis=1)
         pace, is_calm = rule.slowdown(present), present < rule.threshold
-        departure, arrival = slots[first], clock + rng.standard_exponential(len(job)) / (load * pace)
+        departure, arrival = slots[first], clock + rng.standard_exponential(len(job)) / (rate * pace)
         event = np.minimum(departure, arrival)
         running, arrives = event < sizes, arrival < departure
         event = np.minimum(event, sizes)
@@ -148,7 +177,9 @@ def run_queues(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.r
         comes, goes = running & arrives, running & ~arrives
         come, go = np.flatnonzero(comes), np.flatnonzero(goes)
         free = rows + present
-        slots[free[come]] = clock[come] + shape.sample(rng, len(come))
+        theirs = others.sample(rng, len(come))
+        slots[free[come]] = clock[come] + theirs
+        long_met[job[come[theirs > others.long_from]]] += 1
         last = free[go] - 1
         slots[first[go]] = slots[last]
         slots[last] = np.inf
@@ -162,4 +193,4 @@ def run_queues(load: float, rule: Sharing, shape: Shape, sizes: Array, rng: np.r
             job, clock, sizes, present, sums = job[on], clock[on], sizes[on], present[on], sums.take(on, axis=1)
             leaves = leaves[:, : present.max(initial=0) + 4].take(on, axis=0)
     times, met, calm_times, calm_met = finished
-    return Paths(times, met, calm_times, calm_met, at_start, at_end)
+    return Paths(times, met, calm_times, calm_met, long_met, at_start, at_end)

@@ -93,7 +93,7 @@ class _Tally:
         frozen = sum(
             (sizes * slowdown(others) > self._deadline) == stand_in.counts_late for others in (paths.first, paths.last)
         )
-        surprise = paths.times / sizes - occupancy(*stand_in.queue[:2]).mean_slowdown  # in the stand-in itself
+        surprise = paths.times / sizes - stand_in.counts.mean_slowdown  # in the stand-in itself
         nearness = np.minimum(sizes / self._size, self._size / sizes)
         return np.array([weights * frozen, stand_in.demand_weights(sizes) * nearness * surprise])
 
