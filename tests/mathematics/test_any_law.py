@@ -190,6 +190,7 @@ def test_a_stand_in_bounds_the_true_queue(load, share, x):
         (0.7, "uniform(0, 2)", 0.01, 0.91, 0.01),  # the queue hardly changes, so the control is almost the answer
         (0.2, "discrete([0.05 2 500], [0.8 0.196 0.004])", 60, 0.999, 0.1),  # more of the long jobs alone
         (0.1, "pareto(1, 1.5)", 30, 0.999, 0.15),
+        (0.2, "discrete([1 1000], [0.99997 0.00003])", 60, 0.9999, 0.5),  # they add little variance, but half the tail
     ],
 )
 def test_an_audit_holds_the_exact_tail_closely(rho, text, x, p, width):
@@ -202,8 +203,7 @@ def test_an_audit_holds_the_exact_tail_closely(rho, text, x, p, width):
 
 def test_an_audit_does_not_rule_out_what_it_has_not_seen():
     band = next(audit.bands(queue(0.1, 1, "det(1)", None), 4.0, 0.001))
-    assert band.low[-1] < mg1.tail(0.1, "det(1)", band.times[-1]) < band.high[-1]
-    assert band.high.min() > 0
+    assert band.low[-1] <= 0 < band.high.min()
 
 
 def test_a_percentile_between_two_peaks():

@@ -18,7 +18,6 @@ _SECONDS = 0.6  # of estimated work, at most; a search for a capacity may need t
 _FEWEST_BATCHES, _FEWEST_JOBS = 2, 4000  # of which the work must allow so many, or the bounds are too wide to help
 _LOOKS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)  # shares of the work; each look is a chance to stop by luck
 _BIN, _BINS_EITHER_SIDE = 1e-4, 7000  # relative width of the times that are counted together, over two octaves
-_UNSEEN = 2  # jobs that would have surprised the controls, but may have been missed
 _RARITY = 25.0  # counts less likely than e to minus this add nothing to a control's mean
 _CONTROLS = 2
 
@@ -123,6 +122,8 @@ class _Tally:
         usual_weight = square / mean.clip(1e-300)
         if len(seen := usual_weight[mean > 0]):  # beyond the most extreme job, others like it may have been missed
             usual_weight[mean <= 0] = seen[-1 if self._stand_in.counts_late else 0]
-        error = _SCORE * np.sqrt(unexplained / jobs + _UNSEEN * (usual_weight / jobs) ** 2)
+        # As in Wilson's interval, a few surprising jobs may have been missed. That matters where few were seen.
+        unseen = _SCORE / 2 * usual_weight / jobs
+        error = _SCORE * (np.sqrt(unexplained / jobs + unseen**2) + unseen)
         tail = self._left_out + counted if self._stand_in.counts_late else self._queue.demand.shape.nonzero - counted
         return tail - error, tail + error

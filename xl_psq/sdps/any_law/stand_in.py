@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from xl_psq.laws.base import Law, Shape
+from xl_psq.laws.base import Law
 from xl_psq.numerics import Array
-from xl_psq.numerics.tails import FUZZ
+from xl_psq.numerics.tails import FUZZ, crossing
 from xl_psq.sdps.any_law.queue import Queue
 from xl_psq.sdps.occupancy import Occupancy, occupancy
 from xl_psq.sdps.sharing import Sharing
@@ -32,7 +32,9 @@ _SIMILAR = 2  # demands within this factor need similar queues to be in time
 _REACH = 1.15  # times the time: longer jobs are not followed to their end
 _LOADS_AN_OCTAVE = 4  # of the odds of the utilisation; rounding then moves the load by less than the tilt does
 _BOOSTS_AN_OCTAVE = 3  # only the few long jobs are weighted for it
-_OVERLAPS = np.geomspace(1e-6, 1, 60)  # shares of the demand for which another job may stay
+_MOST_BOOST = 10  # each size is drawn so many times, and thinned
+_STEEPEST = 100.0  # of a tilt, which then no longer changes which jobs are to blame
+_OVERLAPS = np.r_[0, np.geomspace(1e-6, 1, 60)]  # shares of the demand for which another job may stay
 _EVEN = 0.6  # exponential jobs have 0.71; below this, the long ones alone are made commoner
 _RARE = 2.5  # standard deviations from which that gains more than its draws cost
 _BLAME = 0.8  # the share of the delay's variance that those must cause
@@ -62,17 +64,16 @@ def stand_in_for(queue: Queue, time: float, tail: float) -> StandIn:
     """For times near `time`, where the tail is about `tail`."""
     load, rule, shape, demand = queue
     size, long_from, boost = demand.quantile(1 - tail), math.inf, 1.0
+    meetings = _meetings(queue, size)
     if tail < _COMMON:
         rarity = max(-scipy.special.ndtri(min(tail / demand.tail(size / _REACH), 0.5)), 0)
-        if rarity > _RARE and (culprits := _culprits(shape, size)):
-            long_from, boost = culprits, math.exp(_RAISING * rarity * _a_deviation(queue, size, culprits))
+        if culprits := _culprits(meetings, rarity):
+            long_from, boost = size * culprits[0], culprits[1]
         else:
-            load = min(load * math.exp(_RAISING * rarity * _a_deviation(queue, size)), (load + rule.capacity) / 2)
+            load = min(load * math.exp(_RAISING * rarity * meetings.a_deviation), (load + rule.capacity) / 2)
     elif demand.tail(size / _SIMILAR) >= 1 - FUZZ:  # or else a short job is in time even in a long queue
         least = rule.capacity - (rule.capacity - load) * _FEWER_JOBS / -math.log(tail)
-        load = max(
-            load * math.exp(-_LOWERING * (scipy.special.ndtri(tail) + _THRIFT) * _a_deviation(queue, size)), least
-        )
+        load = max(load * math.exp(-_LOWERING * (scipy.special.ndtri(tail) + _THRIFT) * meetings.a_deviation), least)
     odds = _rounded(load / (rule.capacity - load), _LOADS_AN_OCTAVE, round)
     if boost > 1:  # it may use half of the spare capacity
         boost = min(_rounded(boost, _BOOSTS_AN_OCTAVE, round), 1 + 1 / (2 * odds * shape.work_beyond(long_from)))
@@ -87,38 +88,51 @@ def _rounded(value: float, an_octave: int, to_whole: Callable[[float], int]) -> 
     return 2 ** (to_whole(an_octave * math.log2(value)) / an_octave)
 
 
-def _overlaps(shape: Shape, demand: float, beyond: float = 0.0) -> tuple[Array, Array]:
-    """The sizes above `beyond`, with the longer ones cut to the demand; and their chances."""
-    edges = np.r_[0, demand * _OVERLAPS]
-    edges = edges[edges >= beyond]
-    return edges, -np.diff(np.append(shape.tail(edges), 0))
+class _Meetings(NamedTuple):
+    """The sizes of other jobs, as shares of the tagged job's demand up to 1; and how many of each it meets."""
+
+    overlaps: Array
+    counts: Array
+
+    @property
+    def evenness(self) -> float:
+        """The correlation of the number of jobs met with the delay that they cause."""
+        spread = math.sqrt(self.counts @ self.overlaps**2 * self.counts.sum())
+        return float(self.counts @ self.overlaps) / spread if spread else 1.0
+
+    @property
+    def a_deviation(self) -> float:
+        """The change in the logarithm of the load that moves the delay by a standard deviation."""
+        return self.evenness / math.sqrt(1 + self.counts.sum())
+
+    def when_late(self, rarity: float) -> "_Meetings":
+        """As they are in a delay of so many standard deviations: tilted exponentially, until they are as unlikely."""
+
+        def shortfall(tilt: float) -> float:
+            logs = tilt * self.overlaps
+            return rarity**2 / 2 - float(self.counts @ ((logs - 1) * np.exp(logs) + 1)) if tilt < _STEEPEST else -1.0
+
+        return self._replace(counts=self.counts * np.exp(crossing(shortfall, 1.0, 2.0, rtol=1e-3) * self.overlaps))
 
 
-def _evenness(overlaps: Array, chances: Array) -> float:
-    """The correlation of the number of jobs met with the delay that they cause."""
-    spread = math.sqrt(chances @ overlaps**2 * chances.sum())
-    return float(chances @ overlaps) / spread if spread else 1.0
+def _meetings(queue: Queue, demand: float) -> _Meetings:
+    load, rule, shape, _ = queue
+    edges = demand * _OVERLAPS
+    longer = shape.excess_tail(edges) + (edges + demand) * shape.tail(edges)  # present at the start, or arriving
+    return _Meetings(_OVERLAPS, -np.diff(longer, append=0.0).clip(max=0) * load * occupancy(load, rule).mean_slowdown)
 
 
-def _culprits(shape: Shape, demand: float) -> float:
-    """Where a few long jobs make the delay, the size that they exceed; otherwise 0.
+def _culprits(usual: _Meetings, rarity: float) -> tuple[float, float] | None:
+    """Where a few long jobs make a rare delay: the overlap that they exceed, and how much commoner to make them.
 
     More of the other jobs would hardly help then, and only make the weights erratic.
     """
-    overlaps, chances = _overlaps(shape, demand)
-    if _evenness(overlaps, chances) > _EVEN:
-        return 0.0
-    variances = np.cumsum(chances * overlaps**2)
-    return float(overlaps[np.searchsorted(variances, (1 - _BLAME) * variances[-1])])
-
-
-def _a_deviation(queue: Queue, demand: float, beyond: float = 0.0) -> float:
-    """The change in the logarithm of the rate of jobs above `beyond` that moves the delay by a standard deviation."""
-    load, rule, shape, _ = queue
-    overlaps, chances = _overlaps(shape, demand, beyond)
-    crowd = load * occupancy(load, rule).mean_slowdown
-    jobs_met = 1 + crowd * (shape.work_beyond(beyond) + demand * chances.sum())
-    return _evenness(overlaps, chances) / math.sqrt(jobs_met)
+    if rarity < _RARE or min(usual.evenness, (late := usual.when_late(rarity)).evenness) > _EVEN:
+        return None
+    variances = np.cumsum(late.counts * late.overlaps**2)
+    first = np.searchsorted(variances, (1 - _BLAME) * variances[-1])
+    boost = (late.counts[first:].sum() / usual.counts[first:].sum()) ** _RAISING
+    return float(late.overlaps[first]), min(boost, _MOST_BOOST)
 
 
 def _demands(stand_in: StandIn, jobs: int, rng: np.random.Generator) -> Array:
