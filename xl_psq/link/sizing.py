@@ -20,8 +20,9 @@ from xl_psq.link.units import BITS_PER_BYTE
 from xl_psq.numerics.tails import crossing
 from xl_psq.sdps.occupancy import extra_slowdown
 
-# The next three are relative to the spare capacity.
+# The next four are relative to the spare capacity.
 _FINEST = 6e-5  # how far inside its target an exact answer may be
+_FINE = 5e-4  # the same for a law of several single sizes, whose exact answers are slow and no more accurate
 _COARSEST = 3e-3  # the same for a method that is good to 1%, or on a jump, where aiming finer would only cost time
 _ROUGHLY = 0.03  # about the error of a rough answer
 _SLIGHT_DELAY = 0.01  # allowed to the first guess, which would never reach a target of the best possible time
@@ -204,6 +205,7 @@ class TimeTarget:
         unaudited = trials(self.solver.unaudited, rough.slope, _ROUGHLY)
         unaudited.roughly(near, _ROUGHLY)
         near = unaudited.nearest
-        precision = _FINEST if self.solver.answer(link(math.exp(near))).is_exact else _COARSEST
+        finest = _FINE if len(self.question.sizes.shape.atoms.places) > 1 else _FINEST
+        precision = finest if self.solver.answer(link(math.exp(near))).is_exact else _COARSEST
         true = trials(self.solver.ideal, unaudited.slope, _ROUGHLY)
         return math.exp(true.exactly(near, shifted, precision, _COARSEST))
