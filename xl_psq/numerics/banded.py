@@ -49,6 +49,10 @@ def _factorised(entries: Sparse, scale: float, diagonal: Numbers) -> Solver:
     bands = np.zeros((3 * width + 1, entries.shape[0]), np.result_type(float, diagonal), order="F")
     bands[middle + offsets, entries.col] = -scale * entries.data
     bands[middle] += diagonal
-    factorise, solve = scipy.linalg.get_lapack_funcs(("gbtrf", "gbtrs"), (bands,))
+    factorise, solve, triangular = scipy.linalg.get_lapack_funcs(("gbtrf", "gbtrs", "tbtrs"), (bands,))
     factors, pivots, _ = factorise(bands, width, width, overwrite_ab=True)
-    return lambda vectors: solve(factors, width, width, vectors, pivots)[0]
+    if bands.dtype == float or np.any(pivots != np.arange(len(pivots))):
+        return lambda vectors: solve(factors, width, width, vectors, pivots)[0]
+    # Without pivots the factors are half as wide. Real systems, with their many right sides, gain nothing.
+    upper, lower = np.asfortranarray(factors[width : middle + 1]), np.asfortranarray(factors[middle:])
+    return lambda vectors: triangular(upper, triangular(lower, vectors, "L", diag="U")[0], overwrite_b=True)[0]

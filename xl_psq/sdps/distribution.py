@@ -119,8 +119,8 @@ def _reduce(chain: Lattice, top: float) -> tuple[Array, Array]:
     reduction = Reduction(
         Banded(real_time, len(chain.phase_root)), np.kron(chain.root, chain.phase_root) / pace, top / 14
     )
-    small, basis = reduction.converge(lambda small, basis: _probe(small, basis @ entry, top), 1e-8, 1e-13)
-    return small, basis @ entry
+    reduction.converge(lambda small, basis: _probe(small, basis @ entry, top), 1e-8, 1e-13)
+    return reduction.small, reduction.basis @ entry
 
 
 def _probe(small: Array, weights: Array, top: float) -> Array:

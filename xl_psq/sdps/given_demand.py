@@ -7,7 +7,7 @@ docs/methods.md, "Several servers".
 
 import math
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -36,7 +36,9 @@ _PROBED_TERMS = 16  # the degree is chosen on so short a series; with fewer, err
 _PROBED_DAMPING = 4.0  # weak, so that rough transforms will do; its aliases are alike at each degree
 _PROBED_FROM = 0.7  # of the reach, at the latest; at any one time two degrees may agree by chance
 _KEPT_DEGREES = 8  # more contours than one search visits
-_DEGREE_ERROR = 5e-5  # of the tail; half the accuracy's ceiling
+_DEGREE_ERROR, _DEGREE_SHARE = 5e-5, 3e-4  # half the accuracy's ceiling; and of a small tail, a sixth of its accuracy
+# Relative and absolute, of places, atoms and density steps. An error in the last only leaves a fainter kink to invert.
+_STEP_ERRORS = np.array([[1e-6], [1e-6], [1e-4]]), np.array([[0], [1e-10], [1e-6]])
 _MANY_ARRIVALS = 30.0  # within the demand: the chance of none or one is then below any atom that counts
 
 
@@ -80,7 +82,7 @@ class GivenDemand(SteppedTail):
     @cached_property
     def _steps(self) -> Array:
         """Rows of places, atoms and density steps."""
-        steps, _ = settle(*self._model, lambda chain: _expansion(chain, self._x, self._smooth), 1e-6, 1e-10)
+        steps, _ = settle(*self._model, lambda chain: _expansion(chain, self._x, self._smooth), *_STEP_ERRORS)
         return steps[:, steps[0] >= self.origin]
 
     def find_atoms(self, horizon: float) -> Atoms:
@@ -115,10 +117,13 @@ class GivenDemand(SteppedTail):
         probe = replace(contour, damping=_PROBED_DAMPING)
         times = contour.reach * np.geomspace(min(contour.earliest, _PROBED_FROM), 1, 4)
 
+        @cache
         def blurred_tails(chain: Lattice) -> Array:
             return probe.invert((1 - self._transform.at(chain, probe, contour)) / probe.nodes, times)[0]
 
-        return settle(*self._model, blurred_tails, _DEGREE_ERROR, self.accuracy.floor, _DEGREES)[1].degree
+        roughly = blurred_tails(lattice(*self._model, self._degrees[0]))
+        relative = _DEGREE_ERROR / np.maximum(roughly, _DEGREE_ERROR / _DEGREE_SHARE)
+        return settle(*self._model, blurred_tails, relative, self.accuracy.floor, _DEGREES)[1].degree
 
 
 def _expansion(chain: Lattice, x: float, limit: float) -> Array:
@@ -138,10 +143,11 @@ def _expansion(chain: Lattice, x: float, limit: float) -> Array:
     returns = (across @ mixing).tocoo()
     same = group[returns.row] == group[returns.col]
     feeding = part(returns.data[same], same, returns)
-    both = scipy.sparse.kron(within, np.eye(2), "csr") + scipy.sparse.kron(feeding, np.eye(2, k=1), "csr")
+    unit = float(np.abs(feeding.data).max(initial=1.0))  # of the derivative, whose rounding would swamp the rest
+    both = scipy.sparse.kron(within, np.eye(2), "csr") + scipy.sparse.kron(feeding / unit, np.eye(2, k=1), "csr")
     derivative, forward = _exponential(both, np.kron(root, [0, 1])).reshape(-1, 2).T
     backward = _exponential(within.T, root)
-    steps = root * derivative + (mixing.T @ root) * forward - backward * (mixing @ root)
+    steps = root * derivative * unit + (mixing.T @ root) * forward - backward * (mixing @ root)
     return np.array([x * values, np.bincount(group, root * forward), np.bincount(group, steps)])
 
 
@@ -149,9 +155,4 @@ def _exponential(matrix: Sparse, vector: Array) -> Array:
     def result(small: Array, basis: Array) -> Array:
         return exponential_column(small, 1.0) @ basis
 
-    def beside_the_largest(small: Array, basis: Array) -> Array:
-        """Rounding in a large entry reaches all the others."""
-        value = result(small, basis)
-        return value / max(np.abs(value).max(), 1.0)
-
-    return result(*Reduction(Banded(matrix), vector, 0.1).converge(beside_the_largest, 1e-9, 1e-11))
+    return Reduction(Banded(matrix), vector, 0.1).converge(result, 1e-9, 1e-11)

@@ -17,7 +17,7 @@ import scipy
 
 from xl_psq.errors import LimitError, require
 from xl_psq.laws.base import Phases, Shape
-from xl_psq.numerics import Array
+from xl_psq.numerics import Array, Numbers
 from xl_psq.numerics.banded import Sparse
 from xl_psq.numerics.threads import single_threaded
 from xl_psq.sdps.occupancy import occupancy
@@ -141,8 +141,8 @@ def settle(
     rule: Sharing,
     shape: Shape,
     result: Callable[[Lattice], Array],
-    relative: float,
-    floor: float,
+    relative: Numbers,
+    floor: Numbers,
     ladder: Sequence[int] = DEGREES,
 ) -> tuple[Array, Lattice]:
     """Raise the degree until `result` stops changing. Returns it, with the coarsest lattice that was good enough."""

@@ -25,6 +25,7 @@ _SHIFT = 0.035  # of the demand, for Arnoldi's method; below its usual tenth bec
 _CENTRE = 25.0  # radians that all phases are turned back, since that method is best near 0 and they all turn one way
 _HEAD_START = 0.75  # of the basis that the node before ended with: about the size that was just enough there
 _MANY_TURNS = 60.0  # radians between the levels' phases, from which Arnoldi's method needs a large basis
+_STIFF = 3.0  # events for each radian, which blur those phases; with more, Taylor's series is the slower
 _DAMPED = 40.0  # a level that is damped by e to this costs that method nothing, however it turns
 _LONGEST_STEP, _LAST_TERM = 8.0, 1e-13  # of Taylor's series: the first costs three digits to cancellation
 
@@ -73,7 +74,8 @@ class Transform:
             return np.zeros_like(nodes)
         delays = self._x * chain.slowdown[kept] - self._origin
         stiffness = float(abs(generator).sum(axis=0).max())
-        if max(stiffness, _MANY_TURNS) < np.ptp(delays) * nodes.imag.max() and np.ptp(delays) * nodes[0].real < _DAMPED:
+        turns, damping = np.ptp(delays) * nodes.imag.max(), np.ptp(delays) * nodes[0].real
+        if turns > max(stiffness / _STIFF, _MANY_TURNS) and damping < _DAMPED:
             return root @ _by_series(generator, stiffness, -np.outer(delays, nodes), root)
 
         return _by_arnoldi(Banded(generator), delays, root, nodes, tolerances)
@@ -88,9 +90,9 @@ def _by_arnoldi(generator: Banded, delays: Array, root: Array, nodes: Array, tol
     values, size = [], FIRST_SIZE
     for s, tolerance in np.broadcast(nodes, tolerances):
         turn = 1j * min(s.imag * delays.max() / 2, _CENTRE)
-        small, basis = Reduction(generator, root, _SHIFT, turn - s * delays).converge(result, 0.0, tolerance, size)
-        values.append(result(small, basis) * np.exp(-turn))
-        size = max(int(_HEAD_START * len(small)), FIRST_SIZE)
+        reduction = Reduction(generator, root, _SHIFT, turn - s * delays)
+        values.append(reduction.converge(result, 0.0, tolerance, size) * np.exp(-turn))
+        size = max(int(_HEAD_START * reduction.size), FIRST_SIZE)
     return np.array(values)
 
 

@@ -98,4 +98,4 @@ def _variance_ratio(chain: Lattice, shape: Shape, x: float | None) -> Array:
 
     unit = np.abs(centred).max()
     centred = centred / unit
-    return unit**2 * integrated(*Reduction(Banded(chain.generator), centred, x / 10).converge(integrated, 1e-10, 0.0))
+    return unit**2 * Reduction(Banded(chain.generator), centred, x / 10).converge(integrated, 1e-10, 0.0)

@@ -118,4 +118,5 @@ def _covariance(
         return Covariance(rates, (basis @ unit) @ vectors * np.linalg.inv(vectors)[:, 0])
 
     reduction = Reduction(Banded(chain.generator), unit, float(np.sqrt(demands[0] * demands[-1])) / 10)
-    return terms(*reduction.converge(lambda small, basis: result(terms(small, basis)), _KRYLOV_TOLERANCE, 0.0))
+    reduction.converge(lambda small, basis: result(terms(small, basis)), _KRYLOV_TOLERANCE, 0.0)
+    return terms(reduction.small, reduction.basis)
