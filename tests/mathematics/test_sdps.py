@@ -269,3 +269,28 @@ def test_the_two_solvers_for_one_demand_agree_in_the_far_tail(rho, text, x):
 @pytest.mark.parametrize(("text", "x"), [("erlang(1, 2)", 20), ("exp(1)", 0.02), ("exp(1)", 5)])
 def test_a_far_tail_at_its_percentile_is_one_less_p(text, x):
     assert mg1.tail(0.5, text, mg1.percentile(0.5, text, 0.999999, x), x) == approx(1e-6, rel=2e-3)
+
+
+def _times_by_counting_phases(load, servers, phases, x, jobs):
+    """For a mixture of exponentials: only the number of jobs in each phase is followed."""
+    rng, rule = np.random.default_rng(5), sharing(servers)
+    counts = rng.multinomial(occupancy(load, rule).sample(rng, jobs), phases.occupancy).T
+    left, times = np.full(jobs, float(x)), np.zeros(jobs)
+    while left.any():
+        slowdown = rule.slowdown(counts.sum(axis=0))
+        rates = np.cumsum(np.r_[np.outer(phases.start, load * slowdown), phases.rates[:, None] * counts], axis=0)
+        step = np.minimum(rng.standard_exponential(jobs) / rates[-1], left)
+        times, left = times + slowdown * step, left - step
+        event = (rates < rates[-1] * rng.random(jobs)).sum(axis=0)
+        counts[event % len(counts), np.arange(jobs)] += np.where(event < len(counts), 1, -1) * (left > 0)
+    return times
+
+
+@pytest.mark.parametrize(("servers", "text", "x", "p"), [(1000, "exp(1)", 0.962, 0.81), (1000, "h2(1, 4)", 1.5, 0.85)])
+def test_the_chain_for_a_slight_delay_on_many_servers(servers, text, x, p):
+    """The density's first step is thousands of times its atom, and must not drown the solver in rounding."""
+    load, jobs = 0.95 * servers, 8000
+    found = chain_percentile(load, sharing(servers), law(text), p, x)
+    times = _times_by_counting_phases(load, servers, law(text).shape.phases, x, jobs)
+    assert x < found < 1.01 * x
+    assert np.mean(times <= found) == approx(p, abs=3 * math.sqrt(p * (1 - p) / jobs))

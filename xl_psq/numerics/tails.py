@@ -28,6 +28,7 @@ _CAUTION = 5  # an estimated error is usually at least this many times the true 
 _SEARCH_STEPS = 0.06, 0.005  # first widening of the bracket: of a guess, and of the delay in a close one
 _GAIN_A_LEVEL = 4  # a level doubles the terms, which quarters the error beside a kink
 _HEADROOM = 0.02  # of the last steps of a search, above the best answer so far
+_SLIGHT, _SLIGHT_HEADROOM = 0.004, 0.6  # a delay below this share of the time may be guessed badly, so it gets more
 _KEPT_CONTOURS = 64  # more than one search visits; bounds the memory of a tail that a whole sheet shares
 _ATOM_HORIZON = 1.5  # times the reach: atoms beyond it are too far from any time to slow the series
 
@@ -53,6 +54,7 @@ ROUGH = Accuracy(relative=2e-3, floor=1e-7, ceiling=1e-4, percentile=5e-4, fallb
 # The first contour of each kind, for a reach of 1. Each gives about eight digits.
 _ONE_TIME = Contour(1, terms=48, stretch=2, earliest=1)
 _NEARBY_TIMES = Contour(1, terms=64, stretch=2, earliest=0.8)
+_SLIGHT_DELAYS = Contour(1, terms=80, stretch=2, earliest=0.2)  # fewer digits at first, where a percentile needs few
 _ONE_OCTAVE = Contour(1, terms=128, stretch=3, earliest=0.5)
 
 
@@ -95,7 +97,7 @@ class Tail(ABC):
     start = 0.0
     """T is never less."""
     guesses_well = False
-    """Whether `guess` is usually within 1%."""
+    """Whether `guess` is usually within 1%, and so worth a contour of its own."""
 
     @abstractmethod
     def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
@@ -140,22 +142,40 @@ class Tail(ABC):
             return least
         t, latest, earliest = self.guess(p), None, least * (1 + margin / 4)
         for level in range(self.levels):
-            is_close = level > 0 or self.guesses_well
-            if is_close:  # a contour for a few times costs half as much as an octave's, but the finest is an octave's
-                headroom = min(_HEADROOM * t, (1 - _NEARBY_TIMES.earliest) / 2 * (t - self.start))
-                latest = (latest or t + headroom) if level < self.levels - 1 else None
+            step = 1 + _SEARCH_STEPS[0]
+            if level > 0 or self.guesses_well:  # a contour for a few times costs half as much as an octave's
+                t, step, top = self._close_search(t)
+                latest = (latest or top) if level < self.levels - 1 else None  # but the finest is an octave's
 
             def excess(t: float, level: int = level, latest: float | None = latest) -> float:
                 return self.estimate(t, level, latest)[0] - target
 
-            step = 1 + _SEARCH_STEPS[is_close] * (max(1 - self.start / t, margin) if is_close else 1)
-            t = crossing(excess, t, step, earliest, margin / 8)
-            before, error_before = self.estimate(t * (1 - margin), level, latest)
-            after, error_after = self.estimate(t * (1 + margin), level, latest)
-            is_not_earlier = before - error_before >= target or t * (1 - margin) < least
-            if is_not_earlier and target >= after + error_after:
-                return self._polished(excess, t, earliest)
+            t = crossing(excess, t, step, earliest, self._narrowed(t) / 8)
+            # Where the delay is a small part of the time, times a whole margin away would need contours of their own.
+            for width in dict.fromkeys((self._narrowed(t), margin)):
+                before, error_before = self.estimate(t * (1 - width), level, latest)
+                after, error_after = self.estimate(t * (1 + width), level, latest)
+                is_not_earlier = before - error_before >= target or t * (1 - margin) < least
+                if is_not_earlier and target >= after + error_after:
+                    return self._polished(excess, t, earliest)
         raise LimitError("The percentile did not converge to its accuracy; try a less extreme p or load.")
+
+    def _close_search(self, t: float) -> tuple[float, float, float]:
+        """Where a search near t starts, its first step, and the latest time that it is expected to ask for."""
+        delay = t - self.start
+        top = t + _SLIGHT_HEADROOM * delay
+        if self._is_slight(top):  # one step spans all the times that the contour serves
+            return top * (1 - FUZZ), top / (self.start + 1.01 * _SLIGHT_DELAYS.earliest * (top - self.start)), top
+        step = 1 + _SEARCH_STEPS[1] * max(delay / t, self.accuracy.percentile)
+        return t, step, t + min(_HEADROOM * t, (1 - _NEARBY_TIMES.earliest) / 2 * delay)
+
+    def _is_slight(self, t: float) -> bool:
+        return self.guesses_well and t - self.start < _SLIGHT * t
+
+    def _narrowed(self, t: float) -> float:
+        """The percentile's accuracy, or a small share of the delay if that is less; relative to t."""
+        margin = self.accuracy.percentile
+        return min(margin, _HEADROOM * max(1 - self.start / t, margin))
 
     def _polished(self, excess: Callable[[float], float], t: float, earliest: float) -> float:
         """The root that is close to t, to the last digits. Jumps are tried first, since closing in on one is slow."""
@@ -164,7 +184,7 @@ class Tail(ABC):
         passed = jumps[bisect.bisect_left(jumps, True, key=lambda jump: excess(jump) <= 0) :]
         if len(passed) and excess(passed[0] * (1 - 1e3 * FUZZ)) > 0:
             return float(passed[0])
-        return crossing(excess, t, 1 + width, earliest)
+        return crossing(excess, t, 1 + self._narrowed(t) / 4, earliest)
 
 
 class Mixture(Tail):
@@ -223,8 +243,10 @@ class InvertedTail(Tail):
     def estimate(self, t: float, level: int, latest: float | None) -> tuple[float, float]:
         span = t - self.origin
         reach, kind = octave(span), _ONE_OCTAVE
-        if latest is not None and _NEARBY_TIMES.earliest * (latest - self.origin) <= span <= latest - self.origin:
-            reach, kind = latest - self.origin, _ONE_TIME if t == latest else _NEARBY_TIMES
+        if latest is not None:
+            nearby = _SLIGHT_DELAYS if self._is_slight(latest) else _NEARBY_TIMES
+            if nearby.earliest * (latest - self.origin) <= span <= latest - self.origin:
+                reach, kind = latest - self.origin, _ONE_TIME if t == latest else nearby
         if span <= 0:
             return 1.0, 0.0
         skipped = math.ceil(math.log2(max(self.least_terms(reach, level) * kind.stretch / kind.terms, 1)))

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from xl_psq.errors import LimitError
 from xl_psq.numerics import Array, Numbers
 from xl_psq.numerics.banded import Banded, Sparse
 from xl_psq.numerics.krylov import FIRST_SIZE, Reduction, exponential_column
@@ -60,8 +61,11 @@ class Transform:
             lower = _KEPT_SPAN * limit + (1 - _KEPT_SPAN - _UNDERSHOOT) * self._origin / self._x
             if lower < least:
                 break
-            whole = self._at(chain, nodes, limit, _HARMLESS_CUT) if whole is None else whole
-            if abs(self._at(chain, nodes, lower, _HARMLESS_CUT) - whole)[0] >= _HARMLESS_CUT:
+            try:
+                whole = self._at(chain, nodes, limit, _HARMLESS_CUT) if whole is None else whole
+                if abs(self._at(chain, nodes, lower, _HARMLESS_CUT) - whole)[0] >= _HARMLESS_CUT:
+                    break
+            except LimitError:  # a cut needs more digits than the transform itself
                 break
             limit = lower
         return limit
