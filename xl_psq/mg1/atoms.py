@@ -24,6 +24,8 @@ _MAX_PAIRS = 20_000  # in one convolution
 _MAX_SERIES, _MOST_VISITORS = 12, 30  # numbers of companions that are followed off a lattice, and of visitors for each
 _LIGHT = 1e-11  # a tenth of the finest accuracy of a tail with atoms
 _WORTH_A_VISITOR = 1e-8  # after lighter atoms, those with one more visitor are too light to matter
+_MOST_HOSTS = 2000  # numbers of companions that are followed on a lattice
+_PERIODS, _DAMPING = 3, 7  # of the Fourier transform, in horizons: aliases shrink by e^21, and rounding grows by e^7
 _LARGEST_LOG = 600  # of a power that does not overflow
 
 
@@ -58,19 +60,28 @@ def sojourn_atoms(
         terms = _erlang_terms(rho * shape.nonzero, Atoms(sizes, rates), x)
         visited = _few_visitors(terms, copies + counts[likeliest], alone[likeliest], x)
         return _heaviest([Atoms((copies + counts) * x, alone), *visited], horizon)
+    return _on_a_lattice(rho, shape, x, copies, counts, Atoms(sizes, rates), step, horizon)
 
-    points = scipy.fft.next_fast_len(3 * int(max(room, x) / step + 2), real=True)
-    s = (21 + 2j * math.pi * np.arange(points // 2 + 1)) / (points * step)
-    visitors = _visitors(rho * shape.nonzero, rates, sizes, x, step, s, points)
+
+def _on_a_lattice(
+    rho: float, shape: Shape, x: float, copies: int, counts: Array, arrivals: Atoms, step: float, horizon: float
+) -> Atoms:
+    """For these numbers of companions, where the visitors' sizes are multiples of `step`."""
+    room = horizon - (copies + counts[0]) * x
+    points = scipy.fft.next_fast_len(_PERIODS * int(max(room, x) / step + 2), real=True)
+    s = (_DAMPING * _PERIODS + 2j * math.pi * np.arange(points // 2 + 1)) / (points * step)
+    visitors = _visitors(rho * shape.nonzero, arrivals.masses, arrivals.places, x, step, s, points)
     added = step * np.arange(int(room / step) + 1)
     weights = _outlasting(rho, shape, x, copies, counts)
+    damped_masses = weights * np.abs(visitors[0]) ** (copies + counts)
     found, undamping = [], np.exp(s[0].real * added)
     of_all_hosts, hosts = np.ones_like(visitors), 0
-    for i in np.flatnonzero(weights * np.abs(visitors[0]) ** (copies + counts) > _LIGHT * math.exp(-7))[:2000]:
+    for i in np.flatnonzero(damped_masses > _LIGHT * math.exp(-_DAMPING))[:_MOST_HOSTS]:
         of_all_hosts *= visitors ** int(copies + counts[i] - hosts)  # a high power is far slower than a product
         hosts = copies + counts[i]
-        masses = scipy.fft.irfft(of_all_hosts, points)[: len(added)] * undamping
-        found.append(_heaviest([Atoms(hosts * x + added, weights[i] * masses)], horizon))
+        masses = weights[i] * scipy.fft.irfft(of_all_hosts, points)[: len(added)] * undamping
+        heavy = np.flatnonzero(masses > _LIGHT)
+        found.append(_heaviest([Atoms(hosts * x + added[heavy], masses[heavy])], horizon))
     return _heaviest(found, horizon)
 
 
