@@ -249,15 +249,18 @@ class InvertedTail(Tail):
                 reach, kind = latest - self.origin, _ONE_TIME if t == latest else nearby
         if span <= 0:
             return 1.0, 0.0
-        skipped = math.ceil(math.log2(max(self.least_terms(reach, level) * kind.stretch / kind.terms, 1)))
-        doublings = min(level + skipped, self.levels - (kind is _ONE_OCTAVE))  # which starts with twice the terms
+        needed = math.ceil(math.log2(max(self.least_terms(reach, level) * kind.stretch / kind.terms, 1)))
+        # Fine structure is left to the second level, by when a search has closed in and needs half the terms.
+        doublings = level and max(level, needed + level - 1)
+        doublings = min(doublings, self.levels - (kind is _ONE_OCTAVE))  # which starts with twice the terms
         contour = replace(kind, reach=reach, terms=kind.terms << doublings)
         if contour not in self._transforms:
             if len(self._transforms) > _KEPT_CONTOURS:
                 self._transforms.clear()
             self._transforms[contour] = self.complement(contour) / contour.nodes
         value, error = contour.invert(self._transforms[contour], span)
-        return float(value) + self.known(t, contour), float(error)
+        total = float(value) + self.known(t, contour)
+        return total, float(error) + abs(total) * (level == 0 < needed)
 
 
 class Atoms(NamedTuple):
