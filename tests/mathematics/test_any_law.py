@@ -213,6 +213,20 @@ def test_a_percentile_between_two_peaks():
     assert found.value * law(text).mean == approx(mg1.percentile(0.5, text, 0.99, 26.5), rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("rho", "text", "x", "p"),
+    [
+        (0.3, "discrete([1 20], [0.93 0.07])", None, 0.81),
+        (0.8, "discrete([0.05 2 500], [0.8 0.196 0.004])", 206.5, 0.21),
+    ],
+)
+def test_the_audit_mends_most_of_what_the_steps_spoil(rho, text, x, p):
+    """The ladder alone is 4% too high, and 8% too low for the long job, of which only a few can be simulated."""
+    model, exact = queue(rho, 1, text, x), mg1.percentile(rho, text, p, x) / law(text).mean
+    before, after = distribution.unaudited_percentile(model, p), distribution.percentile(model, p)
+    assert abs(after.value / exact - 1) < min(after.error, abs(before.value / exact - 1) / 2)
+
+
 def test_a_wide_band_does_not_overrule_a_settled_answer():
     text = "discrete([0.05 2 500], [0.8 0.196 0.004])"
     found = distribution.percentile(queue(0.5, 1, text, 182), 0.999)

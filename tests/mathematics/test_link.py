@@ -102,7 +102,7 @@ def test_the_approximation_against_simulation(text, users, rho, relative):
     [
         ((100, 70, "lognormal(2, 10)", 0.95, None, 25), "within about 1%"),
         ((100, 70, "lognormal(2, 10)", 0.99999, None, 25), "accuracy unknown"),
-        ((400, 80, "discrete([0.05 2 500], [0.8 0.196 0.004])", 0.91, 1075, 100), "within about 3%"),
+        ((150, 147, "discrete([0.05 2 500], [0.8 0.196 0.004])", 0.81, None, 100), "within about 3%"),
     ],
 )
 def test_the_label_claims_what_the_estimate_allows(arguments, claim):

@@ -21,7 +21,7 @@ from xl_psq.sdps.occupancy import extra_slowdown
 from xl_psq.sdps.sharing import sharing
 
 _CHAIN_SECONDS = 0.4  # an inverse needs about four answers, and should take under two seconds
-_CLAIMS = (any_law.ACCURACY, 0.03, 0.1)
+_CLAIMS = (any_law.ACCURACY, any_law.SECOND_BEST, 0.1)
 
 
 class Answer(NamedTuple):

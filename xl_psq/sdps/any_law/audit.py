@@ -15,7 +15,9 @@ from xl_psq.sdps.simulation import Paths
 
 _SCORE = 2.6  # standard errors either side, for 99%
 _SECONDS = 0.6  # of estimated work, at most; a search for a capacity may need two audits
-_FEWEST_BATCHES, _FEWEST_JOBS = 2, 4000  # of which the work must allow so many, or the bounds are too wide to help
+_FEWEST_BATCHES = 2  # so that half of the work can be saved
+_A_JOB_S_SPREAD = 0.6  # about how far one job leaves the time in doubt, relatively; n jobs divide it by their root
+_FEWEST_JOBS = 400  # in a batch, for a normal interval
 _LOOKS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)  # shares of the work; each look is a chance to stop by luck
 _BIN, _BINS_EITHER_SIDE = 1e-4, 7000  # relative width of the times that are counted together, over two octaves
 _RARITY = 25.0  # counts less likely than e to minus this add nothing to a control's mean
@@ -44,11 +46,14 @@ class Band(NamedTuple):
         return float(times[earliest]), float(times[latest + 1])
 
 
-def bands(queue: Queue, time: float, tail: float, effort: float = 1.0) -> Iterator[Band]:
-    """Ever narrower bounds near `time`, where the tail is about `tail`, until this share of the work is used up."""
+def bands(queue: Queue, time: float, tail: float, doubt: float = 0.01, effort: float = 1.0) -> Iterator[Band]:
+    """Ever narrower bounds near `time`, where the tail is about `tail`, until this share of the work is used up.
+
+    None if they could hardly lessen this relative doubt about the time.
+    """
     stand_in = stand_in_for(queue, time, tail)
     jobs, seconds = batch_size(stand_in, _SECONDS / _FEWEST_BATCHES)
-    if jobs < _FEWEST_JOBS:
+    if jobs < max((_A_JOB_S_SPREAD / doubt) ** 2, _FEWEST_JOBS):
         return
     affordable = min(max(int(effort * _SECONDS / seconds + 1e-9), 1), MOST_BATCHES)
     looks = {math.ceil(share * affordable) for share in _LOOKS}

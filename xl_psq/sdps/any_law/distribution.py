@@ -17,6 +17,9 @@ from xl_psq.sdps.occupancy import occupancy
 ACCURACY = 0.01
 """Of a time, relatively."""
 
+SECOND_BEST = 0.03
+"""What is aimed for where that is out of reach."""
+
 # The degree rises at every level with two modes, because two levels of one degree can agree on a wrong answer.
 _LADDER = (
     Detail(modes=1, degree=3, states=80, coarseness=0.7, stair=0.03, steps=12, terms=36, negligible=1e-2, margin=1.4),
@@ -36,7 +39,7 @@ _SLOWEST_CREEP = 2 / 3  # of one change to the one before; a larger ratio is mor
 _LOW = 0.1  # below this probability the levels converge half as fast
 _CHECKED = (0.01, 0.9999)  # the probabilities for which the estimate of the error has been found to hold
 _WORTH_AN_AUDIT = ACCURACY / 2  # because the step error is only an estimate
-_USUAL_WORK = 0.5  # of an audit; the rest is spent only where it can just reach the accuracy
+_USUAL_WORK = 0.5  # of an audit; the rest is spent only where it can just reach one of the two accuracies
 _SECOND_OPINION = 0.6  # of an audit, for an answer that seems to be accurate already
 _OVERRULED = 4  # times the estimated error: the most half-width of a band that moves an answer
 _GAP_ALLOWANCES = (1e-6, 1e-3)  # added to p on a gap, relative to the smaller of p and 1 - p
@@ -135,22 +138,30 @@ def _audited(queue: Queue, target: Aim) -> Estimate:
     if found.error <= _WORTH_AN_AUDIT or not _is_checked(target.p):
         return found
     low, high, half_width = target.least, math.inf, math.inf
-    for band in bands(queue, found.value, 1 - target.p, _SECOND_OPINION if found.error <= ACCURACY else 1):
+    effort = _SECOND_OPINION if found.error <= ACCURACY else 1
+    for band in bands(queue, found.value, 1 - target.p, max(found.error, ACCURACY), effort):
         low, high = (min(max(end, target.least), target.most) for end in band.percentile(target.p))
         half_width = math.sqrt(high / low) - 1
         if high <= low * (1 + ACCURACY) or low * (1 + ACCURACY) >= found.value >= high / (1 + ACCURACY):
             break
-        if band.spent >= _USUAL_WORK and not ACCURACY < half_width < ACCURACY / math.sqrt(band.spent):
+        goal = SECOND_BEST if min(half_width, found.error) > SECOND_BEST else ACCURACY
+        if band.spent >= _USUAL_WORK and not goal < half_width < goal / math.sqrt(band.spent):
             break
     is_inside = low <= found.value <= high
     if half_width > found.error * (1 if is_inside else _OVERRULED):  # so wide a band is more likely the wrong one
         return found
     allowed = 1 + max(half_width, ACCURACY - FUZZ)
-    t = min(max(found.value, low, high / allowed), high, low * allowed)
+    t = min(max(_mirrored(found.value, low, high), high / allowed), low * allowed)
     error, moved = max(t / low, high / t) - 1, abs(t / found.value - 1)
     if moved > _OVERRULED * found.error + ACCURACY:  # one of the two is wrong
         return Estimate(found.value, max(error, moved))
     return Estimate(t, min(error, found.error) if t == found.value else error)
+
+
+def _mirrored(t: float, low: float, high: float) -> float:
+    """As far inside the band as t is outside, up to the middle. The further out it is, the less it says of the side."""
+    middle = math.sqrt(low * high)
+    return min(low**2 / t, middle) if t < low else max(high**2 / t, middle) if t > high else t
 
 
 @single_threaded
