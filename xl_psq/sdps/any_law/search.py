@@ -1,6 +1,7 @@
 """The time at which a local tail passes 1 - p."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Aim(NamedTuple):
     most: float
 
 
+@lru_cache(maxsize=32)
 def aim(queue: Queue, p: float, allowance: float) -> Aim:
     """On a gap in the sizes, p is raised by `allowance` times the smaller of p and 1 - p."""
     size, fastest = queue.demand.quantile(p), queue.least_slowdown
