@@ -227,6 +227,13 @@ def test_the_audit_mends_most_of_what_the_steps_spoil(rho, text, x, p):
     assert abs(after.value / exact - 1) < min(after.error, abs(before.value / exact - 1) / 2)
 
 
+def test_a_band_that_disagrees_gets_all_the_work_unless_it_is_narrow():
+    found = distribution.Estimate(100.0, 0.007)
+    assert distribution._has_seen_enough(found, 98, 103, 0.5)
+    assert not distribution._has_seen_enough(found, 95, 99.5, 0.5)
+    assert distribution._has_seen_enough(found, 98, 98.9, 0.1)
+
+
 def test_a_wide_band_does_not_overrule_a_settled_answer():
     text = "discrete([0.05 2 500], [0.8 0.196 0.004])"
     found = distribution.percentile(queue(0.5, 1, text, 182), 0.999)

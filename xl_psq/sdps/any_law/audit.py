@@ -46,8 +46,8 @@ class Band(NamedTuple):
         return float(times[earliest]), float(times[latest + 1])
 
 
-def bands(queue: Queue, time: float, tail: float, doubt: float = 0.01, effort: float = 1.0) -> Iterator[Band]:
-    """Ever narrower bounds near `time`, where the tail is about `tail`, until this share of the work is used up.
+def bands(queue: Queue, time: float, tail: float, doubt: float = 0.01) -> Iterator[Band]:
+    """Ever narrower bounds near `time`, where the tail is about `tail`, until the work is used up.
 
     None if they could hardly lessen this relative doubt about the time.
     """
@@ -55,7 +55,7 @@ def bands(queue: Queue, time: float, tail: float, doubt: float = 0.01, effort: f
     jobs, seconds = batch_size(stand_in, _SECONDS / _FEWEST_BATCHES)
     if jobs < max((_A_JOB_S_SPREAD / doubt) ** 2, _FEWEST_JOBS):
         return
-    affordable = min(max(int(effort * _SECONDS / seconds + 1e-9), 1), MOST_BATCHES)
+    affordable = min(max(int(_SECONDS / seconds), _FEWEST_BATCHES), MOST_BATCHES)
     looks = {math.ceil(share * affordable) for share in _LOOKS}
     tally = _Tally(queue, stand_in, time, queue.demand.quantile(1 - tail))
     for done in range(1, affordable + 1):

@@ -40,7 +40,7 @@ _LOW = 0.1  # below this probability the levels converge half as fast
 _CHECKED = (0.01, 0.9999)  # the probabilities for which the estimate of the error has been found to hold
 _WORTH_AN_AUDIT = ACCURACY / 2  # because the step error is only an estimate
 _USUAL_WORK = 0.5  # of an audit; the rest is spent only where it can just reach one of the two accuracies
-_SECOND_OPINION = 0.6  # of an audit, for an answer that seems to be accurate already
+_SECOND_OPINION = 0.5  # of an audit, for an answer that seems to be accurate already
 _OVERRULED = 4  # times the estimated error: the most half-width of a band that moves an answer
 _GAP_ALLOWANCES = (1e-6, 1e-3)  # added to p on a gap, relative to the smaller of p and 1 - p
 _TAIL_ACCURACY, _TAIL_FLOOR = 0.02, 1e-7  # a tail that is this close needs no allowance in the time
@@ -138,14 +138,10 @@ def _audited(queue: Queue, target: Aim) -> Estimate:
     if found.error <= _WORTH_AN_AUDIT or not _is_checked(target.p):
         return found
     low, high, half_width = target.least, math.inf, math.inf
-    effort = _SECOND_OPINION if found.error <= ACCURACY else 1
-    for band in bands(queue, found.value, 1 - target.p, max(found.error, ACCURACY), effort):
+    for band in bands(queue, found.value, 1 - target.p, max(found.error, ACCURACY)):
         low, high = (min(max(end, target.least), target.most) for end in band.percentile(target.p))
         half_width = math.sqrt(high / low) - 1
-        if high <= low * (1 + ACCURACY) or low * (1 + ACCURACY) >= found.value >= high / (1 + ACCURACY):
-            break
-        goal = SECOND_BEST if min(half_width, found.error) > SECOND_BEST else ACCURACY
-        if band.spent >= _USUAL_WORK and not goal < half_width < goal / math.sqrt(band.spent):
+        if _has_seen_enough(found, low, high, band.spent):
             break
     is_inside = low <= found.value <= high
     if half_width > found.error * (1 if is_inside else _OVERRULED):  # so wide a band is more likely the wrong one
@@ -156,6 +152,18 @@ def _audited(queue: Queue, target: Aim) -> Estimate:
     if moved > _OVERRULED * found.error + ACCURACY:  # one of the two is wrong
         return Estimate(found.value, max(error, moved))
     return Estimate(t, min(error, found.error) if t == found.value else error)
+
+
+def _has_seen_enough(found: Estimate, low: float, high: float, spent: float) -> bool:
+    """Whether an audit may stop at this band."""
+    if high <= low * (1 + ACCURACY) or low * (1 + ACCURACY) >= found.value >= high / (1 + ACCURACY):
+        return True
+    half_width = math.sqrt(high / low) - 1
+    if half_width > ACCURACY and not low <= found.value <= high:  # so wide a band may have missed by chance
+        return False
+    spent /= _SECOND_OPINION if found.error <= ACCURACY else 1
+    goal = SECOND_BEST if min(half_width, found.error) > SECOND_BEST else ACCURACY
+    return spent >= _USUAL_WORK and not goal < half_width < goal / math.sqrt(spent)
 
 
 def _mirrored(t: float, low: float, high: float) -> float:
