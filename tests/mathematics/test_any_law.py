@@ -217,11 +217,12 @@ def test_a_percentile_between_two_peaks():
     ("rho", "text", "x", "p"),
     [
         (0.3, "discrete([1 20], [0.93 0.07])", None, 0.81),
+        (0.3, "discrete([0.05 2 500], [0.8 0.196 0.004])", None, 0.99),
         (0.8, "discrete([0.05 2 500], [0.8 0.196 0.004])", 206.5, 0.21),
     ],
 )
 def test_the_audit_mends_most_of_what_the_steps_spoil(rho, text, x, p):
-    """The ladder alone is 4% too high, and 8% too low for the long job, of which only a few can be simulated."""
+    """The ladder alone is 4% and 2% too high, and 8% too low for the long job, of which only a few can be simulated."""
     model, exact = queue(rho, 1, text, x), mg1.percentile(rho, text, p, x) / law(text).mean
     before, after = distribution.unaudited_percentile(model, p), distribution.percentile(model, p)
     assert abs(after.value / exact - 1) < min(after.error, abs(before.value / exact - 1) / 2)
@@ -231,6 +232,7 @@ def test_a_band_that_disagrees_gets_all_the_work_unless_it_is_narrow():
     found = distribution.Estimate(100.0, 0.007)
     assert distribution._has_seen_enough(found, 98, 103, 0.5)
     assert not distribution._has_seen_enough(found, 95, 99.5, 0.5)
+    assert not distribution._has_seen_enough(found, 96.8, 100.1, 0.5)
     assert distribution._has_seen_enough(found, 98, 98.9, 0.1)
 
 

@@ -159,7 +159,8 @@ def _has_seen_enough(found: Estimate, low: float, high: float, spent: float) -> 
     if high <= low * (1 + ACCURACY) or low * (1 + ACCURACY) >= found.value >= high / (1 + ACCURACY):
         return True
     half_width = math.sqrt(high / low) - 1
-    if half_width > ACCURACY and not low <= found.value <= high:  # so wide a band may have missed by chance
+    off_centre = abs(math.log(found.value / math.sqrt(low * high)))
+    if half_width > ACCURACY and off_centre > max(half_width / 2, ACCURACY):  # by chance, or because it is wrong
         return False
     spent /= _SECOND_OPINION if found.error <= ACCURACY else 1
     goal = SECOND_BEST if min(half_width, found.error) > SECOND_BEST else ACCURACY
