@@ -228,6 +228,16 @@ def test_the_audit_mends_most_of_what_the_steps_spoil(rho, text, x, p):
     assert abs(after.value / exact - 1) < min(after.error, abs(before.value / exact - 1) / 2)
 
 
+@pytest.mark.parametrize(
+    ("rho", "text", "x", "p"),
+    [(0.05, "det(1)", 13.9, 0.51), (0.1, "uniform(1.8, 2)", 27, 0.6), (0.03, "discrete([1 3], [0.5 0.5])", 20, 0.99)],
+)
+def test_a_long_job_that_only_a_few_short_ones_delay(rho, text, x, p):
+    """Each adds a fixed delay. The modes smooth those steps, by up to 5% of the time, and their misfit is small."""
+    found = distribution.percentile(queue(rho, 1, text, x), p)
+    assert found.value * law(text).mean == approx(mg1.percentile(rho, text, p, x), rel=0.01)
+
+
 def test_a_band_that_disagrees_gets_all_the_work_unless_it_is_narrow():
     found = distribution.Estimate(100.0, 0.007)
     assert distribution._has_seen_enough(found, 98, 103, 0.5)

@@ -33,6 +33,8 @@ _STEP_EFFECT = 15.0  # the worst error found against exact solvers, over misfit 
 _RARE = 4.6  # minus the logarithm of a chance from which that error grows
 _FAR_APART = 4.0  # jobs so much shorter than a demand average out over it, and so much longer ones outlast it
 _VISIBLE = 0.08  # a smaller share of the load, or of the slowdown, makes no peaks that matter
+_VISITORS = np.geomspace(1e-3, 0.5, 100)  # shares of the demand; shorter ones add too little, the misfit shows longer
+_ALIKE, _SMOOTH_SHARE = 1.15, 0.18  # sizes within this factor add the same delay; a smooth law has so many of them
 _SHARP = 1.05  # demands within this factor of each other blur no step
 
 
@@ -111,7 +113,20 @@ class LocalTail:
         flatness = 2 * math.log(_NEARBY) / max(fall, FUZZ)
         # Where a delay is rare it takes many jobs together, and the misfit counts as a wrong skewness does.
         rarity = math.log(max(float(self._demand.tail(demand / _SHARP)), tail) / tail)
-        return misfit * one_job * float(sharpness.max()) * _STEP_EFFECT * max(flatness, (rarity / _RARE) ** 3, 1)
+        by_misfit = misfit * one_job * _STEP_EFFECT * max(flatness, (rarity / _RARE) ** 3, 1)
+        return max(by_misfit, self._lone_visitor(demand) / t) * float(sharpness.max())
+
+    def _lone_visitor(self, demand: float) -> float:
+        """The fixed delay that one short job of a common size adds, times the chance that such steps stay sharp.
+
+        The modes do not follow jobs far shorter than the demand, so the misfit does not show these steps.
+        """
+        shape, slowdowns = self._queue.shape, self._queue.rule.slowdown(np.arange(2))
+        sizes = demand * _VISITORS
+        alike = shape.tail(sizes / _ALIKE) - shape.tail(sizes * _ALIKE)
+        peaks = (alike / shape.nonzero - _SMOOTH_SHARE).clip(0) / (1 - _SMOOTH_SHARE)
+        alone_at_both_ends = math.exp(2 * self._counts.log_probability(np.array(0)))
+        return float((sizes * peaks).max() * np.ptp(slowdowns)) * alone_at_both_ends
 
     def is_rippled(self, t: float) -> bool:
         """Whether the density near t has a peak for each number of long stayers. Low degrees all blur those alike."""
