@@ -244,6 +244,7 @@ def test_a_band_that_disagrees_gets_all_the_work_unless_it_is_narrow():
     assert not distribution._has_seen_enough(found, 95, 99.5, 0.5)
     assert not distribution._has_seen_enough(found, 96.8, 100.1, 0.5)
     assert distribution._has_seen_enough(found, 98, 98.9, 0.1)
+    assert distribution._has_seen_enough(found, 98, np.inf, 0.5)
 
 
 def test_a_wide_band_does_not_overrule_a_settled_answer():

@@ -16,7 +16,7 @@ from xl_psq.sdps.simulation import Paths
 _SCORE = 2.6  # standard errors either side, for 99%
 _SECONDS = 0.6  # of estimated work, at most; a search for a capacity may need two audits
 _FEWEST_BATCHES = 2  # so that half of the work can be saved
-_A_JOB_S_SPREAD = 0.6  # about how far one job leaves the time in doubt, relatively; n jobs divide it by their root
+_DOUBT_OF_ONE = 0.6  # about how far one job leaves the time in doubt, relatively; n jobs divide it by their root
 _FEWEST_JOBS = 400  # in a batch, for a normal interval
 _LOOKS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)  # shares of the work; each look is a chance to stop by luck
 _BIN, _BINS_EITHER_SIDE = 1e-4, 7000  # relative width of the times that are counted together, over two octaves
@@ -53,7 +53,7 @@ def bands(queue: Queue, time: float, tail: float, doubt: float = 0.01) -> Iterat
     """
     stand_in = stand_in_for(queue, time, tail)
     jobs, seconds = batch_size(stand_in, _SECONDS / _FEWEST_BATCHES)
-    if jobs < max((_A_JOB_S_SPREAD / doubt) ** 2, _FEWEST_JOBS):
+    if jobs < max((_DOUBT_OF_ONE / doubt) ** 2, _FEWEST_JOBS):
         return
     affordable = min(max(int(_SECONDS / seconds), _FEWEST_BATCHES), MOST_BATCHES)
     looks = {math.ceil(share * affordable) for share in _LOOKS}

@@ -159,7 +159,7 @@ def _has_seen_enough(found: Estimate, low: float, high: float, spent: float) -> 
     if high <= low * (1 + ACCURACY) or low * (1 + ACCURACY) >= found.value >= high / (1 + ACCURACY):
         return True
     half_width = math.sqrt(high / low) - 1
-    off_centre = abs(math.log(found.value / math.sqrt(low * high)))
+    off_centre = abs(found.value / math.sqrt(low * high) - 1)
     if half_width > ACCURACY and off_centre > max(half_width / 2, ACCURACY):  # by chance, or because it is wrong
         return False
     spent /= _SECOND_OPINION if found.error <= ACCURACY else 1
