@@ -238,7 +238,8 @@ def test_the_bound_on_the_average_slowdown(load, share, x):
 
 
 @pytest.mark.parametrize(
-    ("rho", "text", "p", "x"), [(0.95, "h2(1, 10)", 0.99, 0.01), (0.9, "erlang(1, 2)", 0.951, 0.2)]
+    ("rho", "text", "p", "x"),
+    [(0.95, "h2(1, 10)", 0.99, 0.01), (0.9, "erlang(1, 2)", 0.951, 0.2), (0.98, "exp(1)", 0.99, 0.3)],
 )
 def test_the_chain_for_a_short_demand_at_heavy_load(rho, text, p, x):
     """With one server, where hundreds of levels turn at different rates and another solver knows the answer."""

@@ -3,7 +3,9 @@
 See docs/methods.md, "Several servers".
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -27,6 +29,7 @@ _CENTRE = 25.0  # radians that all phases are turned back, since that method is 
 _HEAD_START = 0.75  # of the basis that the node before ended with: about the size that was just enough there
 _MANY_TURNS = 60.0  # radians between the levels' phases, from which Arnoldi's method needs a large basis
 _STIFF = 3.0  # events for each radian, which blur those phases; with more, Taylor's series is the slower
+_LARGE_BASIS = 75  # with fewer events, from this size on Taylor's series is the quicker
 _DAMPED = 40.0  # a level that is damped by e to this costs that method nothing, however it turns
 _LONGEST_STEP, _LAST_TERM = 8.0, 1e-13  # of Taylor's series: the first costs three digits to cancellation
 
@@ -79,25 +82,35 @@ class Transform:
         delays = self._x * chain.slowdown[kept] - self._origin
         stiffness = float(abs(generator).sum(axis=0).max())
         turns, damping = np.ptp(delays) * nodes.imag.max(), np.ptp(delays) * nodes[0].real
-        if turns > max(stiffness / _STIFF, _MANY_TURNS) and damping < _DAMPED:
-            return root @ _by_series(generator, stiffness, -np.outer(delays, nodes), root)
+        by_arnoldi = _by_arnoldi(Banded(generator), delays, root, nodes, tolerances)
+        if turns < max(stiffness / _STIFF, _MANY_TURNS) or damping > _DAMPED:
+            return np.array([value for value, _ in by_arnoldi])
+        values: list[complex] = []
+        with contextlib.suppress(LimitError):
+            for value, size in by_arnoldi if turns < stiffness else ():  # either method may be the quicker
+                values.append(value)
+                if size > _LARGE_BASIS:
+                    break
+        rest = nodes[len(values) :]
+        return np.r_[
+            values, root @ _by_series(generator, stiffness, -np.outer(delays, rest), root) if len(rest) else []
+        ]
 
-        return _by_arnoldi(Banded(generator), delays, root, nodes, tolerances)
 
-
-def _by_arnoldi(generator: Banded, delays: Array, root: Array, nodes: Array, tolerances: Numbers) -> Array:
-    """root' exp(generator - s · delays) root at each node s."""
+def _by_arnoldi(
+    generator: Banded, delays: Array, root: Array, nodes: Array, tolerances: Numbers
+) -> Iterator[tuple[complex, int]]:
+    """root' exp(generator - s · delays) root at each node s, and the size of the basis that it took."""
 
     def result(small: Array, basis: Array) -> Array:
         return (basis @ root) @ exponential_column(small, 1.0)
 
-    values, size = [], FIRST_SIZE
+    size = FIRST_SIZE
     for s, tolerance in np.broadcast(nodes, tolerances):
         turn = 1j * min(s.imag * delays.max() / 2, _CENTRE)
         reduction = Reduction(generator, root, _SHIFT, turn - s * delays)
-        values.append(reduction.converge(result, 0.0, tolerance, size) * np.exp(-turn))
+        yield complex(reduction.converge(result, 0.0, tolerance, size) * np.exp(-turn)), reduction.size
         size = max(int(_HEAD_START * reduction.size), FIRST_SIZE)
-    return np.array(values)
 
 
 def _by_series(generator: Sparse, norm: float, diagonals: Array, vector: Array) -> Array:
