@@ -18,6 +18,7 @@ from xl_psq.sdps.sharing import sharing
 from xl_psq.sdps.simulation import quantile, sample_sojourns
 
 PEAK = 8  # Mbit/s, so that a megabyte alone takes a second
+QUICKER = 8  # so many times as many percentiles are held against the exact solver
 LOADS = (0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98)
 
 
@@ -72,7 +73,7 @@ def speed_rows(count):
 
 def against_one_server(count):
     """One server is the hardest case for the method, and the exact solver knows it for every law."""
-    for rho, _, sizes, p, size in itertools.islice(cases(12, [1]), count):
+    for rho, _, sizes, p, size in itertools.islice(cases(17, [1]), QUICKER * count):
         with contextlib.suppress(LimitError):
             exact = mg1.percentile(rho, sizes, p, size) / sizes.mean
             found = distribution.percentile(queue_of(rho, sharing(1), sizes, size), p)
