@@ -82,19 +82,25 @@ class Transform:
         delays = self._x * chain.slowdown[kept] - self._origin
         stiffness = float(abs(generator).sum(axis=0).max())
         turns, damping = np.ptp(delays) * nodes.imag.max(), np.ptp(delays) * nodes[0].real
-        by_arnoldi = _by_arnoldi(Banded(generator), delays, root, nodes, tolerances)
         if turns < max(stiffness / _STIFF, _MANY_TURNS) or damping > _DAMPED:
-            return np.array([value for value, _ in by_arnoldi])
+            return np.array([value for value, _ in _by_arnoldi(Banded(generator), delays, root, nodes, tolerances)])
         values: list[complex] = []
-        with contextlib.suppress(LimitError):
-            for value, size in by_arnoldi if turns < stiffness else ():  # either method may be the quicker
-                values.append(value)
-                if size > _LARGE_BASIS:
-                    break
-        rest = nodes[len(values) :]
-        return np.r_[
-            values, root @ _by_series(generator, stiffness, -np.outer(delays, rest), root) if len(rest) else []
-        ]
+        if turns < stiffness:  # either method may be the quicker
+            values = _while_quick(_by_arnoldi(Banded(generator), delays, root, nodes, tolerances))
+        if len(rest := nodes[len(values) :]):
+            values.extend(root @ _by_series(generator, stiffness, -np.outer(delays, rest), root))
+        return np.array(values)
+
+
+def _while_quick(by_arnoldi: Iterator[tuple[complex, int]]) -> list[complex]:
+    """Its values, up to the first that took a large basis or did not converge."""
+    values = []
+    with contextlib.suppress(LimitError):
+        for value, size in by_arnoldi:
+            values.append(value)
+            if size > _LARGE_BASIS:
+                break
+    return values
 
 
 def _by_arnoldi(
