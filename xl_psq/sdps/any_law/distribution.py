@@ -137,13 +137,12 @@ def _audited(queue: Queue, target: Aim) -> Estimate:
     found = _refined(queue, target)
     if found.error <= _WORTH_AN_AUDIT or not _is_checked(target.p):
         return found
-    low, high, half_width = target.least, math.inf, math.inf
+    low, high = target.least, math.inf
     for band in bands(queue, found.value, 1 - target.p, max(found.error, ACCURACY)):
         low, high = (min(max(end, target.least), target.most) for end in band.percentile(target.p))
-        half_width = math.sqrt(high / low) - 1
         if _has_seen_enough(found, low, high, band.spent):
             break
-    is_inside = low <= found.value <= high
+    half_width, is_inside = _half_width(low, high), low <= found.value <= high
     if half_width > found.error * (1 if is_inside else _OVERRULED):  # so wide a band is more likely the wrong one
         return found
     allowed = 1 + max(half_width, ACCURACY - FUZZ)
@@ -154,11 +153,16 @@ def _audited(queue: Queue, target: Aim) -> Estimate:
     return Estimate(t, min(error, found.error) if t == found.value else error)
 
 
+def _half_width(low: float, high: float) -> float:
+    """Of a band, relatively."""
+    return math.sqrt(high / low) - 1
+
+
 def _has_seen_enough(found: Estimate, low: float, high: float, spent: float) -> bool:
     """Whether an audit may stop at this band."""
     if high <= low * (1 + ACCURACY) or low * (1 + ACCURACY) >= found.value >= high / (1 + ACCURACY):
         return True
-    half_width = math.sqrt(high / low) - 1
+    half_width = _half_width(low, high)
     off_centre = abs(found.value / math.sqrt(low * high) - 1)
     if half_width > ACCURACY and off_centre > max(half_width / 2, ACCURACY):  # by chance, or because it is wrong
         return False
