@@ -251,7 +251,7 @@ class InvertedTail(Tail):
             return 1.0, 0.0
         needed = math.ceil(math.log2(max(self.least_terms(reach, level) * kind.stretch / kind.terms, 1)))
         # Fine structure is left to the second level, by when a search has closed in and needs half the terms.
-        doublings = level and max(level, needed + level - 1)
+        doublings = level + max(needed - 1, 0) if level else 0
         doublings = min(doublings, self.levels - (kind is _ONE_OCTAVE))  # which starts with twice the terms
         contour = replace(kind, reach=reach, terms=kind.terms << doublings)
         if contour not in self._transforms:
